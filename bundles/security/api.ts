@@ -1,0 +1,77 @@
+import { serviceKey } from 'cruet';
+
+/** Each implies the ones before it. */
+export type StandardRole = 'viewer' | 'manager' | 'admin';
+
+/** Who is behind a console or a request. Plain data, so it outlives a restart of the security bundle. */
+export interface Identity {
+  readonly user: string;
+  /** `undefined` on the local console, which needs no login. */
+  readonly realm?: string;
+  /** `address:port`, or `local`. */
+  readonly origin: string;
+  /** As they were at login. Ask `Security` for the present ones. */
+  readonly roles: readonly string[];
+  /** For the realm to tell later whether the login still stands, such as a key's fingerprint. Never a secret. */
+  readonly proof?: string;
+}
+
+export type Credential =
+  | { readonly type: 'password'; readonly password: string }
+  /** The key in SSH wire format. The caller checks that the client holds its private half. */
+  | { readonly type: 'publickey'; readonly key: Uint8Array };
+
+export interface Account {
+  readonly roles: readonly string[];
+  readonly groups: readonly string[];
+  readonly proof?: string;
+}
+
+/** A source of users. Provide one and name it in `sshRealm`. */
+export interface Realm {
+  readonly name: string;
+  authenticate(user: string, credential: Credential): Promise<Account | undefined>;
+  /** The account as it is now, or `undefined` once it is gone. */
+  lookUp(user: string, proof: string | undefined): Promise<Account | undefined>;
+}
+export const Realm = serviceKey<Realm>('cruet.security.Realm');
+
+export interface LoginRequest {
+  readonly realm: string;
+  readonly user: string;
+  readonly credential: Credential;
+  readonly origin: string;
+  readonly requiredRole?: string;
+}
+
+export interface CommandAccess {
+  readonly scope: string;
+  readonly name: string;
+  /** The command's own least role, which holds unless an ACL file says otherwise. */
+  readonly role: string;
+}
+
+export interface AuditEvent {
+  readonly identity: Pick<Identity, 'user' | 'origin'>;
+  readonly type: 'login' | 'logout' | 'refusal' | 'change';
+  /** What was done or refused, with secrets already masked. */
+  readonly action: string;
+  readonly failure?: string;
+}
+
+/** The one authoriser and the one audit log, for every way into the container. */
+export interface Security {
+  /** Audits the attempt and slows down an address that keeps failing. */
+  login(request: LoginRequest): Promise<Identity | undefined>;
+  /** Whether `login` would take this key. Logs nobody in. */
+  knowsKey(realm: string, user: string, key: Uint8Array): Promise<boolean>;
+  /** The present roles, implied ones included; `undefined` if the user is gone. */
+  rolesOf(identity: Identity): Promise<readonly string[] | undefined>;
+  /**
+   * Whether someone with `roles` may run a command. `words` are its parsed arguments in a fixed form: each option
+   * by its short name, if it has one, then the arguments. Without `words`: whether they may run it in any form.
+   */
+  permitsCommand(roles: readonly string[], command: CommandAccess, words?: readonly string[]): boolean;
+  audit(event: AuditEvent): void;
+}
+export const Security = serviceKey<Security>('cruet.security.Security');

@@ -1,0 +1,64 @@
+import type { Bundle, InstallOptions } from './bundle.ts';
+import type { ServiceReference } from './scope.ts';
+
+/** Absolute paths. */
+export interface Paths {
+  readonly home: string;
+  readonly base: string;
+  readonly etc: string;
+  readonly data: string;
+  readonly log: string;
+  readonly deploy: string;
+}
+
+/** What is known of a base without starting it. */
+export interface Environment {
+  readonly version: string;
+  readonly paths: Paths;
+  /** System properties: `karaf.*`, etc/config.properties, etc/system.properties and `-Dkey=value` arguments. */
+  readonly properties: ReadonlyMap<string, string>;
+}
+
+export interface FrameworkEvent {
+  /** `started`: the boot is over. `property`: a system property changed. */
+  readonly type: 'started' | 'start-level' | 'property' | 'stopping';
+}
+
+export interface ShutdownOptions {
+  readonly reboot?: boolean;
+  /** `cache` forgets the installed bundles; `all` empties data/. */
+  readonly clean?: 'cache' | 'all';
+}
+
+export interface LeakedRevision {
+  readonly bundleId: number;
+  readonly name: string;
+  readonly version: string;
+  readonly revision: number;
+  /** Milliseconds since the epoch. */
+  readonly stoppedAt: number;
+  /** It handed a value over, which may be what keeps it. */
+  readonly handedOver: boolean;
+}
+
+export interface Framework extends Environment {
+  readonly state: 'starting' | 'active' | 'stopping';
+  readonly startLevel: number;
+  /** By id. */
+  bundles(): Bundle[];
+  bundle(id: number): Bundle | undefined;
+  /** Every service, by id, or those matching an LDAP filter. */
+  services(filter?: string): ServiceReference[];
+  /** Takes a path or a URL. A location that is installed already gives its bundle. */
+  install(location: string, options?: InstallOptions): Promise<Bundle>;
+  /** Stops them all, then starts them all. */
+  restart(bundles: readonly Bundle[]): Promise<void>;
+  /** Until the container stops. */
+  setStartLevel(level: number): Promise<void>;
+  /** Until the container stops; `undefined` removes it. */
+  setProperty(key: string, value: string | undefined): void;
+  /** Collects garbage, then lists the stopped runs whose code is still in memory. */
+  findLeaks(): Promise<LeakedRevision[]>;
+  /** Begins an orderly shutdown and returns. */
+  shutdown(options?: ShutdownOptions): void;
+}

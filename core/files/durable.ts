@@ -1,0 +1,57 @@
+import { randomBytes } from 'node:crypto';
+import { mkdir, open, realpath, rename, rm, stat } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { codeOf } from '../errors.ts';
+
+/**
+ * Replaces a file so that readers see the old or the new content, and a power cut after the call loses neither.
+ * An existing file keeps its mode and owner, and a symbolic link stays one. `mode` is for a new file.
+ */
+export async function writeAtomically(
+  path: string,
+  content: string | Uint8Array,
+  options: { mode?: number } = {},
+): Promise<void> {
+  const target = await realpath(path).catch(() => path);
+  const existing = await stat(target).catch(() => undefined);
+  const folder = dirname(target);
+  if (!existing) await mkdir(folder, { recursive: true });
+  const temporary = join(folder, `.cruet-${randomBytes(6).toString('hex')}.tmp`);
+  try {
+    const file = await open(temporary, 'wx', existing ? 0o600 : options.mode);
+    try {
+      await file.writeFile(content);
+      if (existing) {
+        // Only root may give a file away; for anyone else the file becomes their own.
+        await file.chown(existing.uid, existing.gid).catch(() => undefined);
+        await file.chmod(existing.mode);
+      }
+      await file.sync();
+    } finally {
+      await file.close();
+    }
+    await rename(temporary, target);
+  } catch (error) {
+    await rm(temporary, { force: true }).catch(() => undefined);
+    if (error instanceof Error) error.message = error.message.replace(temporary, () => target);
+    throw error;
+  }
+  await flush(folder);
+}
+
+/** Removes a file, if there is one, so that it stays removed after a power cut. */
+export async function removeDurably(path: string): Promise<void> {
+  await rm(path, { force: true });
+  await flush(dirname(path));
+}
+
+/** Waits until a file's content, or a folder's list of names, is on the disk. */
+export async function flush(path: string): Promise<void> {
+  try {
+    const handle = await open(path, 'r');
+    await handle.sync().finally(() => handle.close());
+  } catch (error) {
+    // Some platforms and file systems cannot sync a folder.
+    if (!['EPERM', 'EINVAL', 'EISDIR', 'ENOTSUP', 'ENOENT'].includes(String(codeOf(error)))) throw error;
+  }
+}

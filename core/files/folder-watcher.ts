@@ -1,0 +1,192 @@
+import { type FSWatcher, readdirSync, realpathSync, watch } from 'node:fs';
+import { join } from 'node:path';
+import { CruetError, messageOf } from '../errors.ts';
+import { filesBeingWritten } from './open-writers.ts';
+import { isTemporaryName, stampOf, statOrNothing } from './stamp.ts';
+
+const QUIET_MS = 40;
+/** Copying a folder pauses between files, with none of them open. */
+const FOLDER_QUIET_MS = 300;
+/** Some editors save by removing the file and writing another. */
+const REMOVAL_QUIET_MS = 250;
+/** A program that never closes a file must not keep it from being read. */
+const OPEN_WRITER_PATIENCE_MS = 60_000;
+
+export interface FolderChanges {
+  /** Names that are new or changed, and whole. */
+  readonly changed: readonly string[];
+  readonly removed: readonly string[];
+}
+
+export interface WatchOptions {
+  /** Hidden and temporary files are left out before this is asked. */
+  accept?(name: string): boolean;
+  /** The pause between scans when no event arrives; 1,000 by default. */
+  readonly pollMs?: number;
+  /** Calls never overlap. */
+  onChange(changes: FolderChanges): unknown;
+  /** The folder cannot be listed (said once, and its files do not count as removed), or `onChange` threw. */
+  onError(error: unknown): void;
+}
+
+export interface FolderWatcher {
+  /** The names found when watching began, sorted. They are not reported until they change. */
+  readonly initial: readonly string[];
+  close(): void;
+}
+
+/** Watches the entries of one folder, by events and by polling. A subfolder counts as one entry. */
+export function watchFolder(folder: string, options: WatchOptions): FolderWatcher {
+  return new PollingWatcher(folder, options);
+}
+
+class PollingWatcher implements FolderWatcher {
+  readonly initial: readonly string[];
+  readonly #folder: string;
+  readonly #options: WatchOptions;
+  readonly #reported: Map<string, string>;
+  readonly #unsettled = new Map<string, { stamp: string | undefined; since: number }>();
+  #events: { watcher: FSWatcher; identity: string } | undefined;
+  #timer: NodeJS.Timeout | undefined;
+  #dueAt = Number.POSITIVE_INFINITY;
+  #scanning = false;
+  #eventDuringScan = false;
+  #unreadable = false;
+  #closed = false;
+
+  constructor(folder: string, options: WatchOptions) {
+    this.#folder = folder;
+    this.#options = options;
+    this.#reported = this.#list() ?? new Map();
+    this.initial = [...this.#reported.keys()].sort();
+    this.#scanIn(options.pollMs ?? 1000);
+  }
+
+  close(): void {
+    this.#closed = true;
+    clearTimeout(this.#timer);
+    this.#events?.watcher.close();
+  }
+
+  #scanIn(delayMs: number): void {
+    const dueAt = performance.now() + delayMs;
+    if (this.#closed || dueAt >= this.#dueAt) return;
+    clearTimeout(this.#timer);
+    this.#dueAt = dueAt;
+    this.#timer = setTimeout(() => void this.#scan(), delayMs).unref();
+  }
+
+  async #scan(): Promise<void> {
+    this.#dueAt = Number.POSITIVE_INFINITY;
+    this.#scanning = true;
+    this.#eventDuringScan = false;
+    let nextMs = this.#options.pollMs ?? 1000;
+    try {
+      const present = this.#list();
+      if (present) {
+        const { changes, waitMs } = this.#settle(present);
+        nextMs = Math.min(nextMs, waitMs);
+        if (changes.changed.length + changes.removed.length > 0) await this.#options.onChange(changes);
+      }
+    } catch (error) {
+      this.#options.onError(error);
+    }
+    this.#scanning = false;
+    this.#scanIn(this.#eventDuringScan ? 0 : nextMs);
+  }
+
+  /** Takes the changes that have held still long enough, and says when to look at the others again. */
+  #settle(present: ReadonlyMap<string, string>): { changes: FolderChanges; waitMs: number } {
+    const now = performance.now();
+    const changed: string[] = [];
+    const removed: string[] = [];
+    let waitMs = Number.POSITIVE_INFINITY;
+    let isBeingWritten: ((name: string) => boolean) | undefined;
+    for (const name of new Set([...present.keys(), ...this.#reported.keys(), ...this.#unsettled.keys()])) {
+      const stamp = present.get(name);
+      if (stamp === this.#reported.get(name)) {
+        this.#unsettled.delete(name);
+        continue;
+      }
+      let seen = this.#unsettled.get(name);
+      if (!seen || seen.stamp !== stamp) {
+        seen = { stamp, since: now };
+        this.#unsettled.set(name, seen);
+      }
+      const remainingMs = seen.since + this.#quietMs(name, stamp) - now;
+      if (remainingMs > 0) {
+        waitMs = Math.min(waitMs, Math.ceil(remainingMs) + 1);
+      } else if (stamp === undefined) {
+        this.#reported.delete(name);
+        removed.push(name);
+      } else {
+        isBeingWritten ??= this.#openWriters();
+        if (isBeingWritten(name) && now - seen.since < OPEN_WRITER_PATIENCE_MS) {
+          waitMs = Math.min(waitMs, FOLDER_QUIET_MS);
+        } else if (stampOf(join(this.#folder, name)) === stamp) {
+          this.#reported.set(name, stamp);
+          changed.push(name);
+        } else {
+          waitMs = 0;
+        }
+      }
+    }
+    return { changes: { changed: changed.sort(), removed }, waitMs };
+  }
+
+  #quietMs(name: string, stamp: string | undefined): number {
+    if (stamp === undefined) return REMOVAL_QUIET_MS;
+    return statOrNothing(join(this.#folder, name))?.isDirectory() ? FOLDER_QUIET_MS : QUIET_MS;
+  }
+
+  #openWriters(): (name: string) => boolean {
+    const folder = realpathSync(this.#folder);
+    const names = new Set(filesBeingWritten(folder).map((file) => file.slice(folder.length + 1).split('/')[0]));
+    return (name) => names.has(name);
+  }
+
+  #list(): Map<string, string> | undefined {
+    let names: string[];
+    try {
+      this.#listenForEvents();
+      names = readdirSync(this.#folder);
+      this.#unreadable = false;
+    } catch (error) {
+      if (!this.#unreadable) {
+        const message = `Cannot list ${this.#folder} (${messageOf(error)}). What it held stays in effect; restore it.`;
+        this.#options.onError(new CruetError('FOLDER_UNREADABLE', message));
+      }
+      this.#unreadable = true;
+      return undefined;
+    }
+    const stamps = new Map<string, string>();
+    for (const name of names) {
+      if (isTemporaryName(name) || this.#options.accept?.(name) === false) continue;
+      const stamp = stampOf(join(this.#folder, name));
+      if (stamp !== undefined) stamps.set(name, stamp);
+    }
+    return stamps;
+  }
+
+  /** An event only brings the next scan forward, so a lost one costs time and nothing else. */
+  #listenForEvents(): void {
+    const stats = statOrNothing(this.#folder);
+    const identity = `${stats?.ino}:${stats?.birthtimeMs}`;
+    if (this.#events?.identity === identity) return;
+    this.#events?.watcher.close();
+    this.#events = undefined;
+    try {
+      const watcher = watch(this.#folder, { persistent: false }, (_type, name) => {
+        if (name && isTemporaryName(name)) return;
+        if (this.#scanning) this.#eventDuringScan = true;
+        else this.#scanIn(5);
+      });
+      watcher.on('error', () => {
+        this.#events = undefined;
+      });
+      this.#events = { watcher, identity };
+    } catch {
+      // Out of watches, or a file system without events: polling carries on.
+    }
+  }
+}

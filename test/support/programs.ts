@@ -1,0 +1,71 @@
+import { spawn, spawnSync } from 'node:child_process';
+import { mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:net';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { onTestFinished } from 'vitest';
+
+export const HOME = fileURLToPath(new URL('../..', import.meta.url)).replace(/\/$/, '');
+
+/** For `describe.skipIf`. In CI a missing program is a failure, not a reason to skip. */
+export function lacks(...programs) {
+  const missing = programs.filter((program) => spawnSync('sh', ['-c', 'command -v "$0"', program]).status !== 0);
+  if (missing.length === 0) return false;
+  if (process.env.CI) throw new Error(`CI needs ${missing.join(', ')}: add the package to .ci/run`);
+  console.warn(`Skipping tests that need ${missing.join(', ')}: not installed`);
+  return true;
+}
+
+/** The environment of the test run, less whatever would point a child at another base or at the user's agent. */
+export function cleanEnv(extra = {}) {
+  const inherited = Object.entries(process.env).filter(([name]) => !/^(KARAF_|ORG_|SSH_|npm_)/.test(name));
+  return { ...Object.fromEntries(inherited), ...extra };
+}
+
+/** Runs a program to its end and gives `{ status, stdout, stderr }`. */
+export function run(program, args, { input = '', env = {}, cwd = undefined, timeout = 50_000 } = {}) {
+  return new Promise((resolve, reject) => {
+    const child = spawn(program, args, { cwd, env: cleanEnv(env), timeout, killSignal: 'SIGKILL' });
+    let stdout = '';
+    let stderr = '';
+    child.stdout.setEncoding('utf8').on('data', (text) => (stdout += text));
+    child.stderr.setEncoding('utf8').on('data', (text) => (stderr += text));
+    child.on('error', reject).on('close', (status) => resolve({ status, stdout, stderr }));
+    child.stdin.on('error', () => {}).end(input);
+  });
+}
+
+/** A folder that is removed when the test ends, or by the `cleanup` given. */
+export function temporaryFolder(cleanup = onTestFinished) {
+  const folder = realpathSync(mkdtempSync(join(tmpdir(), 'cruet-')));
+  cleanup(() => rmSync(folder, { recursive: true, force: true, maxRetries: 3 }));
+  return folder;
+}
+
+/** Writes `{ 'relative/path': content }`; an object becomes JSON. */
+export function writeFiles(folder, files) {
+  for (const [name, content] of Object.entries(files)) {
+    const path = join(folder, name);
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(
+      path,
+      typeof content === 'string' || content instanceof Uint8Array ? content : JSON.stringify(content),
+    );
+  }
+}
+
+const PORTS_PER_WORKER = 100;
+let portsGiven = 0;
+
+/** From below the range that the system gives to outgoing connections, so that none takes it before it is used. */
+export async function freePort() {
+  for (;;) {
+    const port = 12_000 + (process.pid % 200) * PORTS_PER_WORKER + (portsGiven++ % PORTS_PER_WORKER);
+    const server = createServer();
+    const free = await new Promise((resolve) => {
+      server.once('error', () => resolve(false)).listen(port, '127.0.0.1', () => server.close(() => resolve(true)));
+    });
+    if (free) return port;
+  }
+}

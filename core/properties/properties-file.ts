@@ -1,0 +1,181 @@
+import { Properties, type PropertyNode } from 'properties-file/parser';
+import { CruetError } from '../errors.ts';
+import { decodeText, encodeText, type TextEncoding } from './encoding.ts';
+
+const PHYSICAL_LINE = /[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+/g;
+const LINE_END = /\r\n|\r|\n/;
+const COMMENT_OR_BLANK = /^[ \t\f]*(?:[#!\r\n]|$)/;
+const NAMED_ESCAPES: Readonly<Record<string, string>> = { '\t': '\\t', '\n': '\\n', '\r': '\\r', '\f': '\\f' };
+
+/** An entry with its continuation lines, or one line that is no entry. Lines keep their own endings. */
+interface Block {
+  lines: string[];
+  entry?: { readonly key: string; readonly value: string; readonly prefix: string };
+}
+
+/** A .cfg or .properties file that can be edited and written back with all its other bytes as they were. */
+export class PropertiesFile {
+  readonly #blocks: Block[];
+  readonly #encoding: TextEncoding;
+  readonly #lineEnd: string;
+  /** A file that is not plainly Unicode gets `\uXXXX`, which every reader understands alike. */
+  readonly #escapesUnicode: boolean;
+  /** The blocks that define each key; the last one counts. */
+  readonly #definitions = new Map<string, Block[]>();
+  #lineNumbers: Map<string, number> | undefined;
+
+  private constructor(text: string, encoding: TextEncoding, fileName: string) {
+    this.#blocks = readBlocks(text, fileName);
+    this.#encoding = encoding;
+    this.#lineEnd = LINE_END.exec(text)?.[0] ?? '\n';
+    this.#escapesUnicode = encoding === 'windows-1252' || (encoding === 'utf-8' && !/[^\0-\x7f]/.test(text));
+    for (const block of this.#blocks) this.#index(block);
+  }
+
+  /** `fileName` is for error messages. */
+  static parse(bytes: Uint8Array | string, fileName: string): PropertiesFile {
+    const { text, encoding } = decodeText(typeof bytes === 'string' ? Buffer.from(bytes) : bytes);
+    return new PropertiesFile(text, encoding, fileName);
+  }
+
+  /** Unescaped but not substituted, in the order of the file. Of two entries with one key, the last counts. */
+  entries(): Map<string, string> {
+    const entries = new Map<string, string>();
+    for (const { entry } of this.#blocks) if (entry) entries.set(entry.key, entry.value);
+    return entries;
+  }
+
+  /** The line, from 1, on which the entry that counts begins. */
+  lineOf(key: string): number | undefined {
+    if (!this.#lineNumbers) {
+      this.#lineNumbers = new Map();
+      let line = 1;
+      for (const { entry, lines } of this.#blocks) {
+        if (entry) this.#lineNumbers.set(entry.key, line);
+        line += lines.length;
+      }
+    }
+    return this.#lineNumbers.get(key);
+  }
+
+  /** `value` is as `entries()` gives it. An entry keeps its place and spacing; a new one goes last. */
+  set(key: string, value: string): void {
+    const block = this.#definitions.get(key)?.at(-1) ?? this.#append(key);
+    if (block.entry?.value !== value || block.lines.length === 0) this.#write(block, value);
+  }
+
+  /** Removes every entry with the key, and no comment. */
+  delete(key: string): void {
+    for (const block of this.#definitions.get(key) ?? []) {
+      block.lines = commentsOf(block, this.#lineEnd);
+      block.entry = undefined;
+    }
+    this.#definitions.delete(key);
+    this.#lineNumbers = undefined;
+  }
+
+  toBytes(): Uint8Array {
+    return encodeText(this.#blocks.flatMap((block) => block.lines).join(''), this.#encoding);
+  }
+
+  #write(block: Block, value: string): void {
+    if (!block.entry) return;
+    const { key, prefix } = block.entry;
+    const lineEnd = LINE_END.exec(block.lines.at(-1) ?? this.#lineEnd)?.[0] ?? '';
+    const escaped = this.#escape(value).replace(/^[ =:]/, '\\$&');
+    block.lines = [...commentsOf(block, this.#lineEnd), prefix + escaped + lineEnd];
+    block.entry = { key, value, prefix };
+    this.#lineNumbers = undefined;
+  }
+
+  #index(block: Block): void {
+    if (!block.entry) return;
+    const earlier = this.#definitions.get(block.entry.key);
+    if (earlier) earlier.push(block);
+    else this.#definitions.set(block.entry.key, [block]);
+  }
+
+  #append(key: string): Block {
+    const last = this.#blocks.findLast((block) => block.lines.length > 0);
+    if (last) {
+      // A backslash at the end of the file would make the new entry a continuation.
+      const open = continues(last.lines.findLast((line) => !COMMENT_OR_BLANK.test(line)) ?? '');
+      if (open && last.entry) this.#write(last, last.entry.value);
+      last.lines = last.lines.map((line) => ended(line, this.#lineEnd));
+    }
+    const prefix = `${this.#escape(key).replace(/[ =:]|^[#!<]/g, '\\$&')} = `;
+    const block: Block = { lines: [], entry: { key, value: '', prefix } };
+    this.#blocks.push(block);
+    this.#index(block);
+    return block;
+  }
+
+  /** The library's own escaping would turn every URL into `http\://`. */
+  #escape(text: string): string {
+    const unsafe = this.#escapesUnicode ? /[^ -[\]-~]/g : /[\\\0-\x1f\x7f-\x9f\ufeff\ud800-\udfff]/gu;
+    return text.replace(unsafe, (character) =>
+      character === '\\'
+        ? '\\\\'
+        : (NAMED_ESCAPES[character] ?? `\\u${character.charCodeAt(0).toString(16).toUpperCase().padStart(4, '0')}`),
+    );
+  }
+}
+
+function readBlocks(text: string, fileName: string): Block[] {
+  const lines = text.match(PHYSICAL_LINE) ?? [];
+  const fail = (index: number, cause: string): CruetError =>
+    new CruetError('PROPERTIES_SYNTAX', `${fileName}, line ${index + 1}: ${cause}`);
+  const binary = lines.findIndex((line) => line.includes('\0'));
+  if (binary >= 0) throw fail(binary, 'this is not text (it has a zero byte). Restore the file, or save it as UTF-8.');
+  const blocks: Block[] = [];
+  for (let start = 0, end = 1; start < lines.length; start = end++) {
+    const first = lines[start] ?? '';
+    if (COMMENT_OR_BLANK.test(first)) {
+      blocks.push({ lines: [first] });
+      continue;
+    }
+    // Unlike Java, Karaf carries a continuation across comments and blank lines.
+    for (let open = continues(first); open && end < lines.length; end++) {
+      const line = lines[end] ?? '';
+      open = COMMENT_OR_BLANK.test(line) || continues(line);
+    }
+    const own = lines.slice(start, end);
+    try {
+      blocks.push({ lines: own, entry: readEntry(own.filter((line) => !COMMENT_OR_BLANK.test(line))) });
+    } catch {
+      throw fail(start, '\\u must be followed by four hex digits. Write \\\\ for a backslash.');
+    }
+  }
+  return blocks;
+}
+
+function readEntry(lines: readonly string[]): Block['entry'] {
+  const source = lines
+    .map(withoutLineEnd)
+    .join('\n')
+    .replace(/\\[\\b]/g, (pair) => (pair === '\\b' ? '\\u0008' : pair));
+  // The blank keeps the library from taking a leading U+FEFF for a byte order mark.
+  const node = new Properties(` ${source}`).nodes[0] as PropertyNode;
+  const separator = node.separatorLeading + (node.separatorChar ?? '') + node.separatorTrailing;
+  const spaced = node.escapedValue === '' && separator === ' =' ? ' = ' : separator || ' = ';
+  return { key: node.key, value: node.value, prefix: node.leadingWhitespace.slice(1) + node.escapedKey + spaced };
+}
+
+function withoutLineEnd(line: string): string {
+  return line.replace(LINE_END, '');
+}
+
+function continues(line: string): boolean {
+  const text = withoutLineEnd(line);
+  let backslashes = 0;
+  while (text[text.length - 1 - backslashes] === '\\') backslashes++;
+  return backslashes % 2 === 1;
+}
+
+function commentsOf(block: Block, lineEnd: string): string[] {
+  return block.lines.filter((line) => COMMENT_OR_BLANK.test(line)).map((line) => ended(line, lineEnd));
+}
+
+function ended(line: string, lineEnd: string): string {
+  return LINE_END.test(line) ? line : line + lineEnd;
+}

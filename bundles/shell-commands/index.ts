@@ -1,0 +1,3 @@
+import type { BundleContext } from 'cruet';
+
+export function start(_context: BundleContext): void {}

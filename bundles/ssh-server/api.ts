@@ -1,0 +1,43 @@
+import type { Duplex } from 'node:stream';
+import { serviceKey } from 'cruet';
+import type { Identity } from 'cruet/security';
+
+/** The bytes of one SSH channel, untranslated. Any login gets this far: checking roles is up to the provider. */
+export interface SshChannel {
+  readonly identity: Identity;
+  /** The client sends only as fast as this is read. If `signal` is aborted when it ends, it was cut short. */
+  readonly input: AsyncIterable<Uint8Array>;
+  /**
+   * Writes go out in the order of the calls, across both streams. The promise resolves when the client can take
+   * more, or is gone, and `data` may then be reused. It never rejects.
+   */
+  write(data: string | Uint8Array): Promise<void>;
+  writeError(data: string | Uint8Array): Promise<void>;
+  /** Aborted when the channel is over: the client left, the user lost access, or the provider was withdrawn. */
+  readonly signal: AbortSignal;
+}
+
+/** Answers `ssh -s NAME`, as an SFTP server does. */
+export interface SshSubsystem {
+  readonly name: string;
+  /** Gives the exit status, which is sent after all that was written. Throwing gives 1 and the message. */
+  serve(channel: SshChannel): Promise<number>;
+}
+export const SshSubsystem = serviceKey<SshSubsystem>('cruet.ssh.Subsystem');
+
+/** Takes remote command lines, such as `scp -t /deploy`, before the shell sees them. The best-ranked claim wins. */
+export interface SshExecHandler {
+  claims(commandLine: string): boolean;
+  /** As for a subsystem. */
+  serve(channel: SshChannel, commandLine: string): Promise<number>;
+}
+export const SshExecHandler = serviceKey<SshExecHandler>('cruet.ssh.ExecHandler');
+
+/** The agent of a user who logged in with `ssh -A`. */
+export interface ForwardedAgent {
+  /** A new stream that speaks the agent protocol. Destroy it when done. */
+  connect(): Promise<Duplex>;
+}
+
+/** The key of the `ForwardedAgent`, if there is one, in a shell session's `state`. */
+export const FORWARDED_AGENT = 'cruet.ssh.agent';

@@ -1,0 +1,103 @@
+import { createPublicKey, generateKeyPair, type KeyObject } from 'node:crypto';
+import { resolve } from 'node:path';
+import { promisify } from 'node:util';
+import { CruetError, type Logger, messageOf } from 'cruet';
+import { writeAtomically } from 'cruet/files';
+import { publicBlob } from '../../lib/ssh/key-encoding.ts';
+import { KEY_LOCKED, readPrivateKey, readPublicKey } from '../../lib/ssh/key-files.ts';
+import { companionKeyPath } from '../../lib/ssh/records.ts';
+import { fingerprint } from '../../lib/ssh/wire.ts';
+import type { ServerSettings } from './settings.ts';
+
+const OWNER_ONLY = { mode: 0o600 };
+const generate = promisify(generateKeyPair);
+
+/** Reads the host keys, and makes those that are missing. A file that is there is never replaced. */
+export async function loadHostKeys(settings: ServerSettings, base: string, log: Logger): Promise<KeyObject[]> {
+  const path = resolve(base, settings.hostKey);
+  const publicPath = settings.hostKeyPub ? resolve(base, settings.hostKeyPub) : `${path}.pub`;
+  let key = await read(path, settings);
+  if (key) {
+    await checkPublicFile(publicPath, key, log);
+  } else {
+    key = await create(path, settings, log);
+    await writePublicFile(publicPath, key).catch((error) => log.warn(`Not writing ${publicPath}: ${messageOf(error)}`));
+  }
+  warnAbout(key, path, settings, log);
+  if (settings.algorithm || key.asymmetricKeyType !== 'rsa') return [key];
+
+  const companionPath = companionKeyPath(path);
+  const companion =
+    (await read(companionPath, settings)) ??
+    // The RSA key may lie in a read-only folder, and it can serve alone.
+    (await create(companionPath, { algorithm: 'Ed25519' }, log).catch((error) => log.warn(messageOf(error))));
+  return companion ? [companion, key] : [key];
+}
+
+async function read(path: string, settings: ServerSettings): Promise<KeyObject | undefined> {
+  try {
+    return await readPrivateKey(path, settings.hostKeyPassword);
+  } catch (error) {
+    const locked = error instanceof CruetError && error.code === KEY_LOCKED;
+    const advice = locked ? 'Check hostKeyPassword' : 'Mend the file, or remove it to have a new key made';
+    throw new CruetError('SSH_HOST_KEY', `Cannot read the host key ${path}: ${messageOf(error)}. ${advice}`);
+  }
+}
+
+type KeyChoice = Partial<Pick<ServerSettings, 'algorithm' | 'keySize'>>;
+
+async function create(path: string, choice: KeyChoice, log: Logger): Promise<KeyObject> {
+  try {
+    const { privateKey } = await generatePair(choice);
+    await writeAtomically(path, privateKey.export({ type: 'pkcs8', format: 'pem' }), OWNER_ONLY);
+    log.info(`Made the host key ${path} (${fingerprint(publicBlob(privateKey))})`);
+    return privateKey;
+  } catch (error) {
+    throw new CruetError('SSH_HOST_KEY', `Cannot make the host key ${path}: ${messageOf(error)}`);
+  }
+}
+
+function generatePair({ algorithm, keySize }: KeyChoice): Promise<{ privateKey: KeyObject }> {
+  switch (algorithm) {
+    case 'Ed25519':
+      return generate('ed25519');
+    case 'EC':
+      return generate('ec', { namedCurve: `P-${keySize && keySize < 1024 ? keySize : 256}` });
+    case 'DSA':
+      // The only size that SSH defines.
+      return generate('dsa', { modulusLength: 1024, divisorLength: 160 });
+    default:
+      if (keySize && keySize < 1024) throw new Error(`keySize = ${keySize} is for EC keys; RSA takes 1024 to 4096`);
+      return generate('rsa', { modulusLength: keySize ?? 2048 });
+  }
+}
+
+async function writePublicFile(path: string, key: KeyObject): Promise<void> {
+  // Throws unless the file is missing, or holds the public half of an earlier key.
+  await readPublicKey(path);
+  await writeAtomically(path, createPublicKey(key).export({ type: 'spki', format: 'pem' }), OWNER_ONLY);
+}
+
+async function checkPublicFile(path: string, key: KeyObject, log: Logger): Promise<void> {
+  try {
+    const stated = await readPublicKey(path);
+    if (stated && !stated.equals(publicBlob(key))) log.warn(`Ignoring ${path}: it does not match the host key`);
+  } catch (error) {
+    log.warn(`Ignoring ${path}: ${messageOf(error)}`);
+  }
+}
+
+function warnAbout(key: KeyObject, path: string, { algorithm, keySize }: KeyChoice, log: Logger): void {
+  const type = key.asymmetricKeyType;
+  const { modulusLength, namedCurve } = key.asymmetricKeyDetails ?? {};
+  const bits = modulusLength ?? Number(/\d{3}/.exec(namedCurve ?? '')?.[0] ?? 256);
+  const described = `${type?.toUpperCase()}, ${bits} bits`;
+  if ((algorithm && algorithm.toLowerCase() !== type) || (keySize && keySize !== bits)) {
+    log.warn(
+      `The host key ${path} (${described}) is not what algorithm and keySize ask for. They shape only a new key`,
+    );
+  }
+  if (type === 'dsa' || (type === 'rsa' && bits < 2048)) {
+    log.warn(`The host key ${path} (${described}) is weak, and some clients refuse it. Prefer algorithm = Ed25519`);
+  }
+}

@@ -1,0 +1,119 @@
+import { setMaxListeners } from 'node:events';
+import { CruetError, messageOf } from 'cruet';
+import type { Connection, ServerChannel, Session } from 'ssh2';
+import { inputOf } from '../../lib/ssh/channel-input.ts';
+import { ChannelWriter } from '../../lib/ssh/channel-writer.ts';
+import { mendSession, openAgentChannel } from '../../lib/ssh/workarounds.ts';
+import { FORWARDED_AGENT, type ForwardedAgent } from './api.ts';
+import { dispatch, mayHaveSubsystem, type Request } from './dispatch.ts';
+import type { Hub, Login } from './hub.ts';
+import { RemoteTerminal } from './terminal.ts';
+
+const INTERRUPTING_SIGNALS = ['INT', 'TERM', 'HUP', 'QUIT', 'KILL'];
+/** What `ssh` itself exits with when it loses the server. */
+const CUT_SHORT = 255;
+
+/** One session channel: a console, a command line or a subsystem. */
+export class RemoteSession {
+  /** Resolves when the client has closed the channel, or is gone. */
+  readonly done: Promise<void>;
+  isConsole = false;
+  readonly #hub: Hub;
+  readonly #login: Login;
+  readonly #over = new AbortController();
+  readonly #interruptListeners: (() => void)[] = [];
+  readonly #state: Record<string, unknown> = {};
+  #terminal: RemoteTerminal | undefined;
+  #running: { channel: ServerChannel; writer: ChannelWriter } | undefined;
+  #markDone = (): void => {};
+
+  constructor(hub: Hub, connection: Connection, session: Session, login: Login) {
+    this.#hub = hub;
+    this.#login = login;
+    this.done = new Promise((resolve) => {
+      this.#markDone = resolve;
+    });
+    setMaxListeners(0, this.#over.signal);
+    mendSession(connection, session);
+    // `accept` and `reject` are undefined when the client wants no answer.
+    session.on('pty', (accept, _reject, request) => {
+      this.#terminal ??= new RemoteTerminal(request);
+      accept?.();
+    });
+    session.on('window-change', (_accept, _reject, request) => this.#terminal?.resize(request));
+    session.on('signal', (_accept, _reject, { name }) => {
+      if (INTERRUPTING_SIGNALS.includes(name)) for (const listener of this.#interruptListeners) listener();
+    });
+    session.on('auth-agent', (accept) => {
+      this.#state[FORWARDED_AGENT] = { connect: () => openAgentChannel(connection) } satisfies ForwardedAgent;
+      accept?.();
+    });
+    // Accepted at once: ssh2 drops the input that comes before.
+    session.on('shell', (accept) => this.#start(accept(), { type: 'shell' }));
+    session.on('exec', (accept, _reject, { command }) => this.#start(accept(), { type: 'exec', commandLine: command }));
+    session.on('subsystem', (accept, reject, { name }) => {
+      if (mayHaveSubsystem(hub, name)) this.#start(accept(), { type: 'subsystem', name });
+      else reject?.();
+    });
+    session.once('close', () => this.abort());
+  }
+
+  /** The client is gone. */
+  abort(): void {
+    this.#running?.writer.close();
+    this.#over.abort();
+    this.#markDone();
+  }
+
+  /** Ends it from this side. A console ends as by a logout, a command as a failure. */
+  cutShort(reason: string): void {
+    this.#finish(this.isConsole ? 0 : CUT_SHORT, reason);
+  }
+
+  #start(channel: ServerChannel | undefined, request: Request): void {
+    // No channel: the session is running something already.
+    if (!channel) return;
+    for (const stream of [channel, channel.stderr]) stream.on('error', () => this.abort());
+    const writer = new ChannelWriter(channel);
+    const { signal } = this.#over;
+    this.#running = { channel, writer };
+    this.isConsole = request.type === 'shell' && this.#terminal !== undefined;
+    dispatch(this.#hub, this.#login, request, {
+      identity: this.#login.identity,
+      input: inputOf(channel, signal),
+      write: async (data) => (signal.aborted ? undefined : writer.write(data)),
+      // A terminal has one stream, and two would reach the screen out of order.
+      writeError: async (data) => (signal.aborted ? undefined : writer.write(data, !this.#terminal)),
+      terminal: this.#terminal,
+      signal,
+      onInterrupt: (listener) => void this.#interruptListeners.push(listener),
+      state: this.#state,
+    }).then(
+      (status) => this.#finish(status),
+      (error) => {
+        if (!signal.aborted && !(error instanceof CruetError)) this.#hub.log.error('An SSH session failed', error);
+        this.#finish(1, messageOf(error));
+      },
+    );
+  }
+
+  /** Output first, then the status, then the close: in any other order a client loses one of them. */
+  #finish(status: number, message?: string): void {
+    if (this.#over.signal.aborted) return;
+    this.#over.abort();
+    if (!this.#running) return;
+    const { channel, writer } = this.#running;
+    // The shell can no longer turn bracketed paste off, so that is done here.
+    if (message && this.isConsole) void writer.write(`\x1b[?2004l\r\n${message}\r\n`);
+    else if (message) void writer.write(`${message}${this.#terminal ? '\r\n' : '\n'}`, !this.#terminal);
+    void writer.flush().then(() => {
+      channel.exit(exitStatus(status));
+      channel.end();
+    });
+  }
+}
+
+/** A process keeps eight bits of its status, and a failure must not wrap round to 0. */
+function exitStatus(status: number | undefined): number {
+  return status ? status & 0xff || 1 : 0;
+}

@@ -1,0 +1,208 @@
+// Everything that depends on the insides of ssh2 1.17.0. test/lib/ssh/workarounds.test.ts holds a test for each.
+import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import type { Channel, Connection, PublicKeyAuthContext, Session } from 'ssh2';
+import constants from 'ssh2/lib/protocol/constants.js';
+import crypto from 'ssh2/lib/protocol/crypto.js';
+import utils from 'ssh2/lib/protocol/utils.js';
+import { strings, uint32 } from './wire.ts';
+
+interface Flow {
+  id: number;
+  window: number;
+  packetSize: number;
+  state: string;
+}
+
+interface SessionInsides {
+  _ending: boolean;
+  _channel?: ChannelInsides;
+  _chanInfo: { incoming: Flow; outgoing: Flow };
+}
+
+interface ChannelInsides {
+  _client: ConnectionInsides;
+  incoming: Flow;
+  _chunk?: unknown;
+  _chunkcb?: unknown;
+  _chunkErr?: unknown;
+  _chunkcbErr?: unknown;
+}
+
+interface Protocol {
+  _kex: { remoteExtInfoEnabled?: boolean };
+  _queue?: unknown[];
+  _packetRW: { write: { allocStart: number; alloc(length: number): Buffer; finalize(packet: Buffer): Buffer } };
+  _onHandshakeComplete(negotiated: unknown): void;
+  _handlers: {
+    SERVICE_REQUEST(protocol: Protocol, service: string): void;
+    CHANNEL_DATA(protocol: Protocol, id: number, data: Buffer): void;
+    CHANNEL_REQUEST(protocol: Protocol, id: number, type: string, wantReply: boolean, data: unknown): void;
+  };
+  serviceAccept(service: string): void;
+  channelFailure(id: number): void;
+  channelClose(id: number): void;
+  openssh_authAgent(id: number, window: number, packetSize: number): void;
+}
+
+interface ConnectionInsides extends NodeJS.EventEmitter {
+  authenticated: boolean;
+  _sock: Socket;
+  _protocol: Protocol;
+  _chanMgr: {
+    add(onOpen: (error: Error | undefined, channel: Duplex) => void): number;
+    get(id: number): Partial<SessionInsides & ChannelInsides> | undefined;
+    remove(id: number): void;
+  };
+}
+
+const MESSAGE = { disconnect: 1, extensionInfo: 7 };
+const DISCONNECT_BY_APPLICATION = 11;
+const WINDOW = 2 * 1024 * 1024;
+const PACKET_SIZE = 32 * 1024;
+const SOCKET_BACKLOG = 512 * 1024;
+const SIGNATURE_ALGORITHMS = [...constants.DEFAULT_SERVER_HOST_KEY, 'ssh-dss'];
+
+/** What the server side can really do: it offers group exchange, but has no code for it. */
+export const SERVER_ALGORITHMS = {
+  cipher: constants.SUPPORTED_CIPHER,
+  hmac: constants.SUPPORTED_MAC,
+  kex: constants.SUPPORTED_KEX.filter((name) => !name.includes('group-exchange')),
+};
+
+/** Without the optional native binding ChaCha20 is slow, and OpenSSH picks it whenever it is offered. */
+export const CHACHA_IS_FAST = crypto.bindingAvailable;
+
+/** The server's own keepalives cannot be turned off, only put off. Their answers would count as activity. */
+export const NO_KEEPALIVE = { keepaliveInterval: 2 ** 31 - 1 };
+
+const insidesOf = (connection: Connection): ConnectionInsides => connection as unknown as ConnectionInsides;
+
+/** Call it as soon as the server announces a connection. */
+export function mendConnection(connection: Connection): void {
+  const insides = insidesOf(connection);
+  announceEverySignatureAlgorithm(insides._protocol);
+  acceptRepeatedServiceRequests(insides);
+  answerLateChannelRequests(insides);
+  enforceWindows(insides);
+}
+
+/** A missing comma in ssh2's list hides rsa-sha2-512 and nistp521. */
+function announceEverySignatureAlgorithm(protocol: Protocol): void {
+  const complete = protocol._onHandshakeComplete;
+  protocol._onHandshakeComplete = (negotiated) => {
+    protocol._onHandshakeComplete = complete;
+    if (protocol._kex.remoteExtInfoEnabled) {
+      protocol._kex.remoteExtInfoEnabled = false;
+      send(protocol, MESSAGE.extensionInfo, uint32(1), strings('server-sig-algs', SIGNATURE_ALGORITHMS.join(',')));
+    }
+    complete(negotiated);
+  };
+}
+
+/** paramiko asks for the login service before each attempt, and ssh2 hangs up at the second. */
+function acceptRepeatedServiceRequests(connection: ConnectionInsides): void {
+  const handlers = connection._protocol._handlers;
+  const handle = handlers.SERVICE_REQUEST;
+  let asked = false;
+  handlers.SERVICE_REQUEST = (protocol, service) => {
+    if (asked && service === 'ssh-userauth' && !connection.authenticated) protocol.serviceAccept(service);
+    else handle(protocol, service);
+    asked = true;
+  };
+}
+
+/** Once a command runs, requests get no answer, so a client that sends keepalives this way gives up. */
+function answerLateChannelRequests(connection: ConnectionInsides): void {
+  const handlers = connection._protocol._handlers;
+  const handle = handlers.CHANNEL_REQUEST;
+  handlers.CHANNEL_REQUEST = (protocol, id, type, wantReply, data) => {
+    const session = connection._chanMgr.get(id);
+    const outgoing = session?._channel && session._chanInfo?.outgoing;
+    handle(protocol, id, type, wantReply, data);
+    if (wantReply && outgoing?.state === 'open') protocol.channelFailure(outgoing.id);
+  };
+}
+
+/** Data beyond the window would be buffered without limit. */
+function enforceWindows(connection: ConnectionInsides): void {
+  const handlers = connection._protocol._handlers;
+  const handle = handlers.CHANNEL_DATA;
+  handlers.CHANNEL_DATA = (protocol, id, data) => {
+    const entry = connection._chanMgr.get(id);
+    const incoming = entry?.incoming ?? entry?._channel?.incoming;
+    if (incoming && data.length > incoming.window) connection._sock.destroy(new Error('The client overran its window'));
+    else handle(protocol, id, data);
+  };
+}
+
+/** Call it on each accepted session. */
+export function mendSession(connection: Connection, session: Session): void {
+  const insides = session as unknown as SessionInsides;
+  const { incoming, outgoing } = insides._chanInfo;
+  // With a size of 0, writing would never end.
+  outgoing.packetSize = Math.min(outgoing.packetSize, PACKET_SIZE) || PACKET_SIZE;
+  // After the client's end of input, signals and resizes would be dropped.
+  session.on('eof', () => {
+    insides._ending = false;
+  });
+  // A session that never ran anything would be neither closed nor forgotten.
+  session.once('close', () => {
+    if (insides._channel) return;
+    insidesOf(connection)._chanMgr.remove(incoming.id);
+    insidesOf(connection)._protocol.channelClose(outgoing.id);
+  });
+}
+
+/** The answer to "would this key do?" must repeat the algorithm asked for, and ssh2 says `ssh-rsa` for them all. */
+export function acceptKeyQuery(query: PublicKeyAuthContext): void {
+  if (query.key.algo === 'ssh-rsa' && query.hashAlgo) query.key.algo = `rsa-sha2-${query.hashAlgo.slice(3)}`;
+  query.accept();
+}
+
+/** Like `connection.end()`, but the client can tell its user why. */
+export function disconnect(connection: Connection, reason: string): void {
+  const { _sock: socket, _protocol: protocol } = insidesOf(connection);
+  if (!socket.writable || socket.readableEnded) return;
+  try {
+    send(protocol, MESSAGE.disconnect, uint32(DISCONNECT_BY_APPLICATION), strings(reason, ''));
+  } catch {
+    // After a protocol error nothing more can be sent.
+  }
+  socket.end();
+}
+
+/** Opens a channel to the agent that the client forwards. The server side has no public call for it. */
+export function openAgentChannel(connection: Connection): Promise<Duplex> {
+  const { _sock: socket, _protocol: protocol, _chanMgr: channels } = insidesOf(connection);
+  return new Promise((resolve, reject) => {
+    if (!socket.writable) throw new Error('The connection that forwarded the agent is closed');
+    const id = channels.add((error, channel) => (error ? reject(error) : resolve(channel)));
+    protocol.openssh_authAgent(id, WINDOW, PACKET_SIZE);
+  });
+}
+
+/**
+ * Writes, and calls back when more may be written: never, if the channel closes first. One write at a time, to
+ * either stream. ssh2 keeps a write that once stalled and sends it again, and it heeds only the peer's window,
+ * not a full socket or a key exchange in progress.
+ */
+export function writeToChannel(channel: Channel, data: Uint8Array, toStderr: boolean, done: () => void): void {
+  const insides = channel as unknown as ChannelInsides;
+  (toStderr ? (channel.stderr as Duplex) : channel).write(data, () => {
+    insides._chunk = insides._chunkcb = insides._chunkErr = insides._chunkcbErr = undefined;
+    const connection = insides._client;
+    if (connection._protocol._queue) connection.once('handshake', done);
+    else if (connection._sock.writableLength > SOCKET_BACKLOG) connection._sock.once('drain', done);
+    else done();
+  });
+}
+
+function send(protocol: Protocol, type: number, ...fields: readonly Buffer[]): void {
+  const payload = Buffer.concat([Buffer.of(type), ...fields]);
+  const writer = protocol._packetRW.write;
+  const start = writer.allocStart;
+  const packet = writer.alloc(payload.length);
+  packet.set(payload, start);
+  utils.sendPacket(protocol, writer.finalize(packet));
+}

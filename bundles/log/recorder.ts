@@ -13,7 +13,12 @@ export type NewRecord = Omit<LogRecord, 'sequence'>;
 export class Recorder {
   #line = '';
   readonly #root = pino(
-    { level: 'trace', base: null, timestamp: false, formatters: { level: (label) => ({ level: label.toUpperCase() }) } },
+    {
+      level: 'trace',
+      base: null,
+      timestamp: false,
+      formatters: { level: (label) => ({ level: label.toUpperCase() }) },
+    },
     {
       write: (line) => {
         this.#line = line;

@@ -1,0 +1,30 @@
+import type { Bundle } from 'cruet';
+import type { Table } from 'cruet/shell';
+import { tryEach } from './attempts.ts';
+
+export const simulate = { type: 'boolean', description: 'Change nothing; say what else would stop, and why' } as const;
+
+export async function simulation(
+  bundles: readonly Bundle[],
+  operation: 'stop' | 'update' | 'uninstall',
+  signal: AbortSignal,
+  location?: string,
+): Promise<Table> {
+  const rows: Record<string, unknown>[] = [];
+  await tryEach(bundles, signal, async (target) => {
+    for (const { bundle, effect, reason } of await target.simulate(operation, location)) {
+      const known = bundles.some(({ id }) => id === bundle.id);
+      if (!known) rows.push({ id: bundle.id, name: bundle.name, effect, reason, target: target.id });
+    }
+  });
+  return {
+    heading: `Nothing was changed. ${rows.length === 0 ? 'No other bundle' : 'These bundles'} would be affected.`,
+    columns: [
+      { key: 'id', title: 'ID', align: 'right' },
+      { key: 'name', title: 'Name' },
+      { key: 'effect', title: 'Effect' },
+      { key: 'reason', title: 'Reason' },
+    ],
+    rows,
+  };
+}

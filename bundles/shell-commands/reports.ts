@@ -1,0 +1,26 @@
+import type { Bundle } from 'cruet';
+import type { Report } from 'cruet/shell';
+import { escapeControls } from '../../lib/text/log-format.ts';
+
+/** Such as `hello (7)`. */
+export function label(bundle: Pick<Bundle, 'id' | 'name'>): string {
+  return `${bundle.name} (${bundle.id})`;
+}
+
+export function identify({ id, name }: Bundle): { id: number; name: string } {
+  return { id, name };
+}
+
+export function underlined(title: string): string[] {
+  return [title, '-'.repeat(title.length)];
+}
+
+export function report(lines: readonly string[], json: unknown): Report {
+  return { text: lines.map(escapeControls).join('\n'), json };
+}
+
+/** One block of lines an item, with a blank line between them. */
+export function blocks<T>(items: readonly T[], linesOf: (item: T) => readonly string[]): Report {
+  const lines = items.flatMap((item, index) => (index === 0 ? linesOf(item) : ['', ...linesOf(item)]));
+  return report(lines, items);
+}

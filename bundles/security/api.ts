@@ -14,6 +14,8 @@ export interface Identity {
   readonly roles: readonly string[];
   /** For the realm to tell later whether the login still stands, such as a key's fingerprint. Never a secret. */
   readonly proof?: string;
+  /** The role that the login asked for. The login no longer stands once the user loses it. */
+  readonly requiredRole?: string;
 }
 
 export type Credential =
@@ -30,7 +32,8 @@ export interface Account {
 /** A source of users. Provide one and name it in `sshRealm`. */
 export interface Realm {
   readonly name: string;
-  authenticate(user: string, credential: Credential): Promise<Account | undefined>;
+  /** `origin` is `address:port`, or `local`. It is absent only when a caller of `knowsKey` gave none. */
+  authenticate(user: string, credential: Credential, origin?: string): Promise<Account | undefined>;
   /** The account as it is now, or `undefined` once it is gone. */
   lookUp(user: string, proof: string | undefined): Promise<Account | undefined>;
 }
@@ -64,8 +67,8 @@ export interface Security {
   /** Audits the attempt and slows down an address that keeps failing. */
   login(request: LoginRequest): Promise<Identity | undefined>;
   /** Whether `login` would take this key. Logs nobody in. */
-  knowsKey(realm: string, user: string, key: Uint8Array): Promise<boolean>;
-  /** The present roles, implied ones included; `undefined` if the user is gone. */
+  knowsKey(realm: string, user: string, key: Uint8Array, origin?: string): Promise<boolean>;
+  /** The present roles, implied ones included; `undefined` if the user is gone, and none while their realm is away. */
   rolesOf(identity: Identity): Promise<readonly string[] | undefined>;
   /**
    * Whether someone with `roles` may run a command. `words` are its parsed arguments in a fixed form: each option

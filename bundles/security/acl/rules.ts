@@ -1,0 +1,87 @@
+import { messageOf } from 'cruet';
+import { splitList } from '../roles.ts';
+
+/** Tells whether a whole text matches a pattern. */
+export type PatternCompiler = (pattern: string) => (text: string) => boolean;
+
+interface ArgumentRule {
+  readonly matches: (words: readonly string[]) => boolean;
+  readonly roles: readonly string[];
+}
+
+/** A pattern that only looks for an option, as `.*[-][f].*` does. It is given its intent, and spares `my-feature`. */
+const OPTION_PATTERN = /^\.\*(--?[a-z][\w-]*)\.\*$/i;
+
+export function needsPatterns(rules: Readonly<Record<string, string>>): boolean {
+  return Object.keys(rules).some((key) => key.includes('[/'));
+}
+
+/** The rules of one command ACL file, in Karaf's order: by arguments, then by name, then the longest wildcard. */
+export class CommandRules {
+  readonly problems: string[] = [];
+  readonly #byArguments = new Map<string, ArgumentRule[]>();
+  readonly #byName = new Map<string, readonly string[]>();
+  readonly #wildcards: { pattern: string; roles: readonly string[] }[] = [];
+  readonly #broken = new Set<string>();
+
+  constructor(rules: Readonly<Record<string, string>>, compile: PatternCompiler) {
+    for (const [key, value] of Object.entries(rules)) {
+      const roles = splitList(value.replace(/#.*/s, ''));
+      const name = key.replace(/[[(].*/s, '').trim();
+      try {
+        if (name !== key.trim()) {
+          const rule = { matches: argumentTest(key.trim().slice(name.length).trim(), compile), roles };
+          if (name.includes('*')) throw new Error('a name with * takes no arguments');
+          this.#byArguments.set(name, [...(this.#byArguments.get(name) ?? []), rule]);
+        } else if (name.startsWith('*') || name.endsWith('*')) {
+          this.#wildcards.push({ pattern: name, roles });
+        } else {
+          this.#byName.set(name, roles);
+        }
+      } catch (error) {
+        this.#broken.add(name);
+        this.problems.push(`The rule ${key} cannot be used (${messageOf(error)}), so ${name} is for admins only.`);
+      }
+    }
+    this.#wildcards.sort((a, b) => b.pattern.length - a.pattern.length);
+  }
+
+  /** Whether a rule for this command could not be read, so that what it was to forbid is unknown. */
+  isBroken(name: string): boolean {
+    return [...this.#broken].some((pattern) => matchesWildcard(pattern, name));
+  }
+
+  /** The roles of which any one suffices, or `undefined` if no rule matches. Without `words`, rules on them are skipped. */
+  rolesFor(name: string, words?: readonly string[]): readonly string[] | undefined {
+    const hits = words ? (this.#byArguments.get(name) ?? []).filter((rule) => rule.matches(words)) : [];
+    if (hits.length > 0) return hits.flatMap((rule) => rule.roles);
+    return this.#byName.get(name) ?? this.#wildcards.find(({ pattern }) => matchesWildcard(pattern, name))?.roles;
+  }
+
+  /** The roles that may run the command with certain arguments. */
+  rolesForSomeArguments(name: string): string[] {
+    return (this.#byArguments.get(name) ?? []).flatMap((rule) => rule.roles);
+  }
+}
+
+function matchesWildcard(pattern: string, name: string): boolean {
+  const core = pattern.replace(/^\*|\*$/g, '');
+  if (pattern.startsWith('*')) return pattern.endsWith('*') ? name.includes(core) : name.endsWith(core);
+  return pattern.endsWith('*') ? name.startsWith(core) : name === pattern;
+}
+
+function argumentTest(list: string, compile: PatternCompiler): ArgumentRule['matches'] {
+  const [, opening, body = '', closing] = /^\[\s*(["/])(.*)(["/])\s*\]$/s.exec(list) ?? [];
+  if (!opening || opening !== closing) {
+    throw new Error('arguments are written as ["text"] or [/pattern/], with \\ before each blank, = and :');
+  }
+  const exact = opening === '"';
+  const option = exact ? undefined : OPTION_PATTERN.exec(body.replace(/\[([\w-])\]/g, '$1'))?.[1];
+  if (option) return (words) => words.includes(option);
+  const items = body.split(exact ? /"\s*,\s*"/ : /\/\s*,\s*\//);
+  const tests = items.map((item) => (exact ? (text: string) => text === item : compile(item)));
+  const matchesEach = (texts: readonly string[]): boolean =>
+    texts.length === tests.length && texts.every((text, index) => tests[index]?.(text));
+  // Karaf's rules see all the words as one text, such as `[-f, 12]`.
+  return (words) => matchesEach([`[${words.join(', ')}]`]) || matchesEach(words);
+}

@@ -1,0 +1,39 @@
+import { setMaxListeners } from 'node:events';
+import type { BundleContext } from 'cruet';
+import { CommandAcls } from './acl/command-acls.ts';
+import { Security } from './api.ts';
+import { AuditLog } from './audit-log.ts';
+import { Backoff } from './backoff.ts';
+import { Logins } from './logins.ts';
+import { DEFAULT_SETTINGS, JaasSettings } from './settings.ts';
+import { type RunningRealm, startRealm } from './users/start-realm.ts';
+
+let realm: RunningRealm | undefined;
+
+export async function start(context: BundleContext): Promise<void> {
+  // Every login under way listens for the bundle to stop.
+  setMaxListeners(0, context.signal);
+  let settings = DEFAULT_SETTINGS;
+  const currentSettings = (): JaasSettings => settings;
+  realm = await startRealm(context, currentSettings);
+  // Tracked rather than used: the last settings stay in effect while config-admin is away.
+  context.track(JaasSettings, (delivered) => {
+    settings = delivered;
+    realm?.applySettings();
+  });
+
+  const auditLog = new AuditLog(context.framework.paths.data, currentSettings, context.log);
+  const logins = new Logins(context, new Backoff(currentSettings, context.signal), (event) => auditLog.write(event));
+  const acls = new CommandAcls(context);
+  context.provide(Security, {
+    login: (request) => logins.login(request),
+    knowsKey: (realmName, user, key, origin) => logins.knowsKey(realmName, user, key, origin),
+    rolesOf: (identity) => logins.rolesOf(identity),
+    permitsCommand: (roles, command, words) => acls.permits(roles, command, words),
+    audit: (event) => auditLog.write(event),
+  });
+}
+
+export function stop(): void {
+  realm?.handOver();
+}

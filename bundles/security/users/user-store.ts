@@ -1,0 +1,95 @@
+import { join } from 'node:path';
+import type { Environment } from 'cruet';
+import { PropertiesFile, removeDurably, substitute, writeAtomically } from 'cruet/files';
+import { readAccountBytes } from './account-file.ts';
+import { type AccountFileName, type Accounts, GROUP_PREFIX, KEYS_FILE, readAccounts, USERS_FILE } from './accounts.ts';
+import { applyEdit, type UserEdit, type UserFiles } from './edits.ts';
+import { splitFields, withFirstField } from './fields.ts';
+import { FIRST_USER, firstPasswordPath, OWNER_ONLY, TEMPLATES } from './first-start.ts';
+import { type DigestMarks, hashPassword, isPlainPassword, MAX_PASSWORD_LENGTH } from './passwords.ts';
+
+/** Makes every change to users.properties and keys.properties, one at a time, touching only the lines concerned. */
+export class UserStore {
+  readonly #environment: Environment;
+  #queue: Promise<unknown> = Promise.resolve();
+
+  constructor(environment: Environment) {
+    this.#environment = environment;
+  }
+
+  /** The accounts as they would be after `edits`. Throws what `apply` would, and writes nothing. */
+  preview(edits: readonly UserEdit[] = []): { users: Accounts; keys: Accounts } {
+    const files = this.#open();
+    for (const edit of edits) applyEdit(files, edit);
+    const { properties } = this.#environment;
+    return {
+      users: readAccounts(USERS_FILE, files.users.toBytes(), properties),
+      keys: readAccounts(KEYS_FILE, files.keys.toBytes(), properties),
+    };
+  }
+
+  /** If one edit cannot be made, none is. */
+  async apply(edits: readonly UserEdit[]): Promise<void> {
+    await this.#inTurn(async () => {
+      const files = this.#open();
+      const before = { users: files.users.toBytes(), keys: files.keys.toBytes() };
+      for (const edit of edits) applyEdit(files, edit);
+      await this.#save(KEYS_FILE, before.keys, files.keys);
+      await this.#save(USERS_FILE, before.users, files.users);
+    });
+    if (edits.some((edit) => (edit.type === 'user-add' || edit.type === 'user-delete') && edit.user === FIRST_USER)) {
+      await removeDurably(firstPasswordPath(this.#environment.paths));
+    }
+  }
+
+  /** Gives the number of passwords replaced. */
+  hashPlainPasswords(marks: DigestMarks, signal: AbortSignal): Promise<number> {
+    return this.#inTurn(async () => {
+      const hashed: { user: string; value: string; hash: string }[] = [];
+      for (const [user, value] of this.#parse(USERS_FILE).entries()) {
+        const password = plainPasswordIn(user, value, marks);
+        if (password !== undefined && !signal.aborted) hashed.push({ user, value, hash: await hashPassword(password) });
+      }
+      // Hashing takes a while, and someone may have saved the file meanwhile.
+      const file = this.#parse(USERS_FILE);
+      const before = file.toBytes();
+      const entries = file.entries();
+      const unchanged = hashed.filter(({ user, value }) => entries.get(user) === value);
+      for (const { user, value, hash } of unchanged) file.set(user, withFirstField(value, hash));
+      await this.#save(USERS_FILE, before, file);
+      return unchanged.length;
+    });
+  }
+
+  /** Resolves when no change is under way. */
+  async idle(): Promise<void> {
+    await this.#queue;
+  }
+
+  #inTurn<T>(task: () => Promise<T>): Promise<T> {
+    const result = this.#queue.then(task);
+    this.#queue = result.catch(() => undefined);
+    return result;
+  }
+
+  #open(): UserFiles {
+    return { users: this.#parse(USERS_FILE), keys: this.#parse(KEYS_FILE) };
+  }
+
+  #parse(name: AccountFileName): PropertiesFile {
+    return PropertiesFile.parse(readAccountBytes(join(this.#environment.paths.etc, name)) ?? TEMPLATES[name], name);
+  }
+
+  async #save(name: AccountFileName, before: Uint8Array, file: PropertiesFile): Promise<void> {
+    const bytes = file.toBytes();
+    if (Buffer.compare(bytes, before) === 0) return;
+    await writeAtomically(join(this.#environment.paths.etc, name), bytes, OWNER_ONLY);
+  }
+}
+
+function plainPasswordIn(key: string, value: string, marks: DigestMarks): string | undefined {
+  const written = splitFields(value)[0] ?? '';
+  if (key === '_g_' || key.startsWith(GROUP_PREFIX) || written.includes('${')) return undefined;
+  const password = substitute(written, () => undefined).trim();
+  return isPlainPassword(password, marks) && password.length <= MAX_PASSWORD_LENGTH ? password : undefined;
+}

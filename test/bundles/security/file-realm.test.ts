@@ -1,0 +1,189 @@
+import { createHash, createPublicKey } from 'node:crypto';
+import { chmodSync, existsSync, readFileSync, renameSync, rmSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { createMissingFiles, firstPasswordPath } from '../../../bundles/security/users/first-start.ts';
+import { hashPassword } from '../../../bundles/security/users/passwords.ts';
+import { ed25519WireKey } from '../../../bundles/security/users/public-keys.ts';
+import { HOME, lacks } from '../../support/programs.ts';
+import { makeKey, realmWith } from './support.ts';
+
+const digest = (algorithm, encoding) => createHash(algorithm).update('pässword').digest(encoding);
+
+describe('users.properties', () => {
+  const text = '_g_\\:ops = group,manager,ssh\r\nanna = pässword , _g_:ops , extra,\r\nbob:b,viewer';
+
+  test.each([
+    ['UTF-8', Buffer.from(text)],
+    ['a byte order mark', Buffer.from(`\ufeff${text}`)],
+    ['UTF-16', Buffer.from(`\ufeff${text}`, 'utf16le')],
+    ['Windows-1252', Buffer.from(text, 'latin1')],
+  ])('gives roles and groups when saved with %s', async (_, bytes) => {
+    const { rolesByPassword, logged } = realmWith({ 'users.properties': bytes });
+    expect(await rolesByPassword('anna', 'pässword')).toEqual(['extra', 'manager', 'ssh']);
+    expect(await rolesByPassword('bob', 'b')).toEqual(['viewer']);
+    expect(logged).toEqual([]);
+  });
+
+  test('refuses a wrong password, an unknown user, a group and an empty password', async () => {
+    const { rolesByPassword, logged } = realmWith({ 'users.properties': `${text}\nunset = \${nothing},admin` });
+    expect(await rolesByPassword('anna', 'b')).toBeUndefined();
+    expect(await rolesByPassword('nobody', 'b')).toBeUndefined();
+    expect(await rolesByPassword('_g_:ops', 'group')).toBeUndefined();
+    expect(await rolesByPassword('unset', '')).toBeUndefined();
+    expect(logged).toEqual([expect.stringContaining('users.properties, line 4: the password is empty')]);
+  });
+
+  test('skips the first field of a group, nests no groups, and says what will not work', async () => {
+    const lines = ['a = a,_g_:one,_g_:lost', '_g_\\:one = admin,viewer,_g_:two', '_g_\\:two = group,ssh', '_g_:x = y'];
+    const { rolesByPassword, logged } = realmWith({ 'users.properties': lines.join('\n') });
+    expect(await rolesByPassword('a', 'a')).toEqual(['viewer']);
+    expect(logged.join('\n')).toMatch(/line 1: .*no group "lost".*\n.*line 2: .*skipped.*\n.*line 4: .*backslash/);
+  });
+
+  test.each([
+    `{CRYPT}${digest('sha256', 'hex').toUpperCase()}{CRYPT}`,
+    `{CRYPT}${digest('md5', 'hex')}{CRYPT}`,
+    `{CRYPT}${digest('sha512', 'base64')}{CRYPT}`,
+    `ENC(${digest('sha1', 'hex')})`,
+    'scrypt',
+  ])('accepts the password behind %s, and not the hash itself', async (form) => {
+    const stored = form === 'scrypt' ? await hashPassword('pässword') : form;
+    const settings = { 'encryption.prefix': 'ENC(', 'encryption.suffix': ')' };
+    const { rolesByPassword } = realmWith({ 'users.properties': `a = ${stored},admin` }, { settings });
+    expect(await rolesByPassword('a', 'pässword')).toEqual(['admin']);
+    expect(await rolesByPassword('a', stored)).toBeUndefined();
+  });
+
+  test.each([
+    ['{CRYPT}scrypt:v2:x{CRYPT}', 'newer release'],
+    [`{CRYPT}scrypt:v1:40:8:1:${'a'.repeat(22)}:${'a'.repeat(43)}{CRYPT}`, 'damaged hash'],
+    ['{CRYPT}$2a$10$abc{CRYPT}', 'does not read'],
+  ])('reports %s and never takes it for a plain password', async (stored, cause) => {
+    const { rolesByPassword, logged } = realmWith({ 'users.properties': `a = ${stored},admin` });
+    expect(await rolesByPassword('a', stored)).toBeUndefined();
+    expect(logged).toEqual([expect.stringContaining(cause)]);
+  });
+
+  test('is reread when rewritten, replaced by rename or removed, and outlives damage', async () => {
+    const { realm, write, paths, logged } = realmWith({ 'users.properties': 'a = a,viewer' });
+    const roles = async () => (await realm.lookUp('a', undefined))?.roles;
+    write({ 'users.properties': 'a = a,admin' });
+    expect(await roles()).toEqual(['admin']);
+    write({ next: 'a = a,other' });
+    renameSync(join(paths.etc, 'next'), join(paths.etc, 'users.properties'));
+    expect(await roles()).toEqual(['other']);
+    write({ 'users.properties': '\na = \\u12,admin' });
+    expect([await roles(), await roles()]).toEqual([['other'], ['other']]);
+    expect(logged).toEqual([expect.stringMatching(/last good users stay.*line 2/)]);
+    rmSync(join(paths.etc, 'users.properties'));
+    expect(await roles()).toBeUndefined();
+  });
+
+  test('loses nobody while an editor has emptied it to save it', async () => {
+    const { realm, write } = realmWith({ 'users.properties': 'a = a,viewer' });
+    write({ 'users.properties': '' });
+    const account = realm.lookUp('a', undefined);
+    write({ 'users.properties': 'a = a,manager' });
+    expect((await account).roles).toEqual(['manager']);
+  });
+
+  const unomi = join(HOME, '../shared/corpus/unomi/users.properties');
+  test.skipIf(!existsSync(unomi))("reads Unomi's file, with its references", async () => {
+    const properties = { 'org.apache.unomi.security.root.password': 'other' };
+    const { rolesByPassword } = realmWith({ 'users.properties': readFileSync(unomi) }, { properties });
+    expect(await rolesByPassword('karaf', 'other')).toContain('ssh');
+    expect(await rolesByPassword('health', 'health')).toEqual(['health']);
+  });
+});
+
+describe.skipIf(lacks('ssh-keygen'))('keys.properties', () => {
+  test('takes bare base64 and whole lines, several a user', async () => {
+    const [ed25519, rsa, ecdsa, stranger] = ['ed25519', 'rsa', 'ecdsa', 'ed25519'].map(makeKey);
+    const { rolesByKey, logged } = realmWith({
+      'keys.properties': `a = ${ed25519.line}, \\\n  ${rsa.base64},viewer,${ecdsa.line},_g_:g,\n_g_\\:g = group,ssh`,
+      'users.properties': 'a = a,admin',
+    });
+    for (const key of [ed25519, rsa, ecdsa]) expect(await rolesByKey('a', key)).toEqual(['viewer', 'ssh']);
+    expect(await rolesByKey('a', stranger)).toBeUndefined();
+    expect(await rolesByKey('b', rsa)).toBeUndefined();
+    expect(logged).toEqual([]);
+  });
+
+  test('skips, and reports, a key with options, a cut one and an overruled one', async () => {
+    const [key, other] = [makeKey(), makeKey()];
+    const lines = [
+      `a = from="192.0.2.9" ${key.line},admin`,
+      `b = ${key.base64.slice(0, -4)},admin`,
+      `c = ${other.line},admin`,
+      `c = ${key.line},admin`,
+    ];
+    const { rolesByKey, logged } = realmWith({ 'keys.properties': lines.join('\n') });
+    expect([await rolesByKey('a', key), await rolesByKey('b', key)]).toEqual([undefined, undefined]);
+    expect(logged.join('\n')).toMatch(/line 1: a key is skipped.*\n.*line 2: .*\n.*line 3: .*not in effect/);
+  });
+
+  test('a login stands only while its own key is listed', async () => {
+    const [first, second] = [makeKey(), makeKey()];
+    const { realm, write } = realmWith({ 'keys.properties': `a = ${first.base64},${second.base64},admin` });
+    const { proof } = await realm.authenticate('a', { type: 'publickey', key: first.wire });
+    expect(await realm.lookUp('a', proof)).toBeDefined();
+    write({ 'keys.properties': `a = ${second.base64},admin` });
+    expect(await realm.lookUp('a', proof)).toBeUndefined();
+  });
+});
+
+test('client.key is any existing user, from loopback only, while it is private', async () => {
+  const { clientKey, read, rolesByKey, paths, logged } = realmWith({ 'users.properties': 'a = a,viewer' });
+  await clientKey.create();
+  const pem = read('client.key');
+  await clientKey.create();
+  expect(read('client.key')).toBe(pem);
+  expect(pem).toContain('BEGIN PRIVATE KEY');
+  const key = { wire: ed25519WireKey(Buffer.from(createPublicKey(pem).export({ format: 'jwk' }).x, 'base64url')) };
+  for (const origin of ['127.0.0.1:1', '::1:1', '[::1]:1', '::ffff:127.0.0.1:1']) {
+    expect(await rolesByKey('a', key, origin)).toEqual(['viewer']);
+  }
+  for (const origin of ['192.0.2.1:1', '[2001:db8::1]:1', '127.example:1', '']) {
+    expect(await rolesByKey('a', key, origin)).toBeUndefined();
+  }
+  expect(await rolesByKey('nobody', key, '127.0.0.1:1')).toBeUndefined();
+  chmodSync(join(paths.etc, 'client.key'), 0o644);
+  expect(await rolesByKey('a', key, '127.0.0.1:1')).toBeUndefined();
+  expect(logged).toEqual([expect.stringContaining('others can read it')]);
+});
+
+describe('the first start', () => {
+  async function firstStart(isTTY, files = {}) {
+    const base = realmWith(files);
+    let printed = '';
+    await createMissingFiles(base.paths, base.log, { isTTY, write: (text) => (printed += text) });
+    return { ...base, printed };
+  }
+
+  test('leaves the password in an owner-only file that the log and the output name', async () => {
+    const { paths, printed, logged, rolesByPassword, read } = await firstStart(false);
+    const file = firstPasswordPath(paths);
+    const password = readFileSync(file, 'utf8').trim();
+    expect(await rolesByPassword('karaf', password)).toEqual(expect.arrayContaining(['admin', 'ssh']));
+    expect(await rolesByPassword('karaf', 'karaf')).toBeUndefined();
+    for (const text of [printed, logged.join()]) expect(text).toContain(file);
+    expect(printed + logged.join() + read('users.properties')).not.toContain(password);
+    for (const path of [file, join(paths.etc, 'users.properties'), join(paths.etc, 'keys.properties')]) {
+      expect(statSync(path).mode & 0o777).toBe(0o600);
+    }
+  });
+
+  test('shows the password on a terminal, and nowhere else', async () => {
+    const { paths, printed, logged, rolesByPassword } = await firstStart(true);
+    const [, password] = /only now: (\w{20})\n/.exec(printed);
+    expect(await rolesByPassword('karaf', password)).toContain('admin');
+    expect(logged.join()).not.toContain(password);
+    expect(existsSync(firstPasswordPath(paths))).toBe(false);
+  });
+
+  test('leaves an existing users.properties alone, even an empty one', async () => {
+    const { printed, read } = await firstStart(false, { 'users.properties': '' });
+    expect([printed, read('users.properties')]).toEqual(['', '']);
+  });
+});

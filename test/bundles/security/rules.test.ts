@@ -1,0 +1,51 @@
+import { expect, test } from 'vitest';
+import { loadPatternCompiler } from '../../../bundles/security/acl/command-acls.ts';
+import { CommandRules } from '../../../bundles/security/acl/rules.ts';
+
+const compile = await loadPatternCompiler();
+
+test.each([
+  ['stop', ['12'], ['exact', 'pattern']],
+  ['stop', ['120'], ['pattern']],
+  ['stop', ['-t', '7'], ['each']],
+  ['stop', ['-f', '7'], ['force']],
+  ['stop', ['my-feature'], ['name']],
+  ['stop', ['a\n12'], ['pattern']],
+  ['stop', undefined, ['name']],
+  ['start-level', [], ['longer']],
+  ['start', [], ['prefix']],
+  ['uninstall', [], ['suffix']],
+  ['refresh', [], ['middle']],
+  ['list', [], ['any']],
+  ['watch', [], []],
+])('%s %j is for %j', (name, words, roles) => {
+  const rules = {
+    '*': 'any',
+    'st*': 'prefix',
+    'start-*': 'longer',
+    '*install': 'suffix',
+    '*fre*': 'middle',
+    stop: 'name # a comment, admin',
+    'stop["[12]"]': 'exact',
+    'stop[/.*12.*/]': 'pattern',
+    'stop["-t","7"]': 'each',
+    'stop[/.*[-][f].*/]': 'force',
+    watch: '',
+  };
+  expect(new CommandRules(rules, compile).rolesFor(name, words)).toEqual(roles);
+});
+
+test('no rule, no answer', () => {
+  expect(new CommandRules({ 'stop[/1/]': 'admin' }, compile).rolesFor('stop', ['2'])).toBeUndefined();
+});
+
+test('a pattern that would backtrack for ever ends', () => {
+  const rules = new CommandRules({ 'stop[/.(a+)+b/]': 'admin' }, compile);
+  expect(rules.rolesFor('stop', ['a'.repeat(10_000)])).toBeUndefined();
+});
+
+test.each(['stop[/(?=a)/]', 'stop[/a', 'stop(long)', 'st*[/a/]'])('%s marks its command as broken', (key) => {
+  const rules = new CommandRules({ [key]: 'admin' }, compile);
+  expect([rules.isBroken('stop'), rules.isBroken('list')]).toEqual([true, false]);
+  expect(rules.problems).toEqual([expect.stringContaining(key)]);
+});

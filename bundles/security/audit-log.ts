@@ -7,13 +7,13 @@ import type { JaasSettings } from './settings.ts';
 
 /** Opens the file for each event: nothing waits in a buffer for a crash, and outside tools may move the file. */
 export class AuditLog {
-  readonly #path: string;
+  readonly path: string;
   readonly #settings: () => JaasSettings;
   readonly #log: Pick<Logger, 'error'>;
   #lost = 0;
 
   constructor(dataFolder: string, settings: () => JaasSettings, log: Pick<Logger, 'error'>) {
-    this.#path = join(dataFolder, 'security', 'audit.log');
+    this.path = join(dataFolder, 'security', 'audit.log');
     this.#settings = settings;
     this.#log = log;
   }
@@ -28,27 +28,27 @@ export class AuditLog {
       this.#lost = 0;
     } catch (error) {
       if (this.#lost++ > 0) return;
-      this.#log.error(`Cannot write ${this.#path} (${messageOf(error)}). Events go unrecorded until that is mended.`);
+      this.#log.error(`Cannot write ${this.path} (${messageOf(error)}). Events go unrecorded until that is mended.`);
     }
   }
 
   #append(text: string): void {
-    const stats = statSync(this.#path, { throwIfNoEntry: false });
+    const stats = statSync(this.path, { throwIfNoEntry: false });
     if (!stats) {
-      mkdirSync(dirname(this.#path), { recursive: true, mode: 0o700 });
+      mkdirSync(dirname(this.path), { recursive: true, mode: 0o700 });
     } else if (stats.isFile()) {
-      if (stats.mode & 0o077 && stats.uid === process.getuid?.()) chmodSync(this.#path, 0o600);
+      if (stats.mode & 0o077 && stats.uid === process.getuid?.()) chmodSync(this.path, 0o600);
       if (stats.size > 0 && stats.size + Buffer.byteLength(text) > this.#settings()['audit.maxFileSize']) {
         this.#rotate();
       }
     }
-    appendFileSync(this.#path, text, { mode: 0o600 });
+    appendFileSync(this.path, text, { mode: 0o600 });
   }
 
   #rotate(): void {
     for (let age = this.#settings()['audit.maxFiles']; age > 0; age--) {
-      const younger = age === 1 ? this.#path : `${this.#path}.${age - 1}`;
-      if (existsSync(younger)) renameSync(younger, `${this.#path}.${age}`);
+      const younger = age === 1 ? this.path : `${this.path}.${age - 1}`;
+      if (existsSync(younger)) renameSync(younger, `${this.path}.${age}`);
     }
   }
 }

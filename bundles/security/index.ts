@@ -1,9 +1,13 @@
 import { setMaxListeners } from 'node:events';
 import type { BundleContext } from 'cruet';
+import { Command } from 'cruet/shell';
 import { CommandAcls } from './acl/command-acls.ts';
 import { Security } from './api.ts';
 import { AuditLog } from './audit-log.ts';
 import { Backoff } from './backoff.ts';
+import { identityCommands } from './commands/identity.ts';
+import { realmCommands } from './commands/realms.ts';
+import { userCommands } from './commands/users.ts';
 import { Logins } from './logins.ts';
 import { DEFAULT_SETTINGS, JaasSettings } from './settings.ts';
 import { type RunningRealm, startRealm } from './users/start-realm.ts';
@@ -25,13 +29,21 @@ export async function start(context: BundleContext): Promise<void> {
   const auditLog = new AuditLog(context.framework.paths.data, currentSettings, context.log);
   const logins = new Logins(context, new Backoff(currentSettings, context.signal), (event) => auditLog.write(event));
   const acls = new CommandAcls(context);
-  context.provide(Security, {
+  const security: Security = {
     login: (request) => logins.login(request),
     knowsKey: (realmName, user, key, origin) => logins.knowsKey(realmName, user, key, origin),
     rolesOf: (identity) => logins.rolesOf(identity),
     permitsCommand: (roles, command, words) => acls.permits(roles, command, words),
     audit: (event) => auditLog.write(event),
-  });
+  };
+  context.provide(Security, security);
+
+  const commands = [
+    ...realmCommands(context, realm.store, security),
+    ...userCommands(realm.store),
+    ...identityCommands(logins),
+  ];
+  for (const command of commands) context.provide(Command, command);
 }
 
 export function stop(): void {

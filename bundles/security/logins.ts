@@ -8,15 +8,11 @@ const REALM_TIME_LIMIT_MS = 20_000;
 
 /** Logs users in through the realms, and tells whether a login still stands. */
 export class Logins {
-  readonly #context: Pick<BundleContext, 'references' | 'log' | 'signal'>;
+  readonly #context: BundleContext;
   readonly #backoff: Backoff;
   readonly #audit: (event: AuditEvent) => void;
 
-  constructor(
-    context: Pick<BundleContext, 'references' | 'log' | 'signal'>,
-    backoff: Backoff,
-    audit: (event: AuditEvent) => void,
-  ) {
+  constructor(context: BundleContext, backoff: Backoff, audit: (event: AuditEvent) => void) {
     this.#context = context;
     this.#backoff = backoff;
     this.#audit = audit;
@@ -48,17 +44,21 @@ export class Logins {
   }
 
   async rolesOf(identity: Identity): Promise<readonly string[] | undefined> {
-    if (identity.realm === undefined) return withImpliedRoles(identity.roles);
     try {
-      const account = await this.#ask(identity.realm, (realm) => realm.lookUp(identity.user, identity.proof));
+      const account = await this.accountOf(identity);
       if (!account) return undefined;
       const roles = withImpliedRoles(account.roles);
+      if (identity.realm === undefined) return roles;
       return whyNotEnough(roles, identity.requiredRole) ? undefined : roles;
     } catch (error) {
       // A realm that is being updated must not cost its users their consoles.
       this.#context.log.warn(`Cannot look up the roles of ${quoteName(identity.user)}: ${messageOf(error)}`);
       return [];
     }
+  }
+
+  async accountOf({ realm, user, roles, proof }: Identity): Promise<Account | undefined> {
+    return realm === undefined ? { roles, groups: [] } : this.#ask(realm, (service) => service.lookUp(user, proof));
   }
 
   async #identify({ realm, user, credential, origin, requiredRole }: LoginRequest): Promise<Identity> {

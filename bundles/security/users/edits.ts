@@ -3,11 +3,12 @@ import type { PropertiesFile } from 'cruet/files';
 import { quoteName } from '../quote.ts';
 import { GROUP_PREFIX } from './accounts.ts';
 import { splitFields, withFirstField } from './fields.ts';
-import { looksLikeKey } from './public-keys.ts';
+import { looksLikeKey, parsePublicKey } from './public-keys.ts';
 
-/** Plain data that holds no password. Each type is named after its command. */
+/** Plain data that holds no password. */
 export type UserEdit =
   | { readonly type: 'user-add'; readonly user: string; readonly hash: string }
+  | { readonly type: 'key-add'; readonly user: string; readonly key: string }
   | { readonly type: 'user-delete'; readonly user: string }
   | { readonly type: 'role-add' | 'role-delete'; readonly user: string; readonly role: string }
   | { readonly type: 'group-create'; readonly group: string }
@@ -29,10 +30,14 @@ export function describeEdit(edit: UserEdit): string {
 /** Changes each file that has the user or the group, so that what is taken away is gone for keys and passwords alike. */
 export function applyEdit(files: UserFiles, edit: UserEdit): void {
   switch (edit.type) {
-    case 'user-add': {
-      const existing = edit.user.startsWith(GROUP_PREFIX) ? undefined : files.users.entries().get(edit.user);
-      if (existing === undefined) files.users.set(checked('user', edit.user), edit.hash);
-      else files.users.set(edit.user, withFirstField(existing, edit.hash));
+    case 'user-add':
+      addCredential(files.users, edit.user, edit.hash, (existing) => withFirstField(existing, edit.hash));
+      break;
+    case 'key-add': {
+      const key = checkedKey(edit.key);
+      addCredential(files.keys, edit.user, key, (existing) =>
+        existing.includes(key) ? existing : `${key},${existing}`,
+      );
       break;
     }
     case 'user-delete':
@@ -73,6 +78,24 @@ function checked(kind: string, name: string): string {
   if (NAME.test(name) && !looksLikeKey(name)) return name;
   const rule = 'Use up to 64 letters, digits and _ . @ + -, starting with a letter or a digit.';
   throw new CruetError('BAD_NAME', `${quoteName(name)} cannot name a ${kind}. ${rule}`);
+}
+
+/** Without its comment, where a comma would start a role. */
+function checkedKey(text: string): string {
+  const key = parsePublicKey(text);
+  if (key) return key.toString('base64');
+  throw new CruetError('BAD_KEY', 'That is not a public key. Give the line of a .pub file, in quotes.');
+}
+
+function addCredential(
+  file: PropertiesFile,
+  user: string,
+  credential: string,
+  merge: (existing: string) => string,
+): void {
+  const existing = user.startsWith(GROUP_PREFIX) ? undefined : file.entries().get(user);
+  if (existing === undefined) file.set(checked('user', user), credential);
+  else file.set(user, merge(existing));
 }
 
 function filesWith({ users, keys }: UserFiles, key: string): PropertiesFile[] {

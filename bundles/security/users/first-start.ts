@@ -1,14 +1,13 @@
-import { randomBytes } from 'node:crypto';
 import { lstatSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Logger, Paths } from 'cruet';
 import { writeAtomically } from 'cruet/files';
 import { type AccountFileName, KEYS_FILE, USERS_FILE } from './accounts.ts';
-import { hashPassword } from './passwords.ts';
+import { hashPassword, randomPassword } from './passwords.ts';
 
 export const FIRST_USER = 'karaf';
-export const ADMIN_GROUP = 'admingroup';
-export const ADMIN_ROLES = ['admin', 'manager', 'viewer', 'systembundles', 'ssh'];
+const ADMIN_GROUP = 'admingroup';
+const ADMIN_ROLES = ['admin', 'manager', 'viewer', 'systembundles', 'ssh'];
 export const OWNER_ONLY = { mode: 0o600 };
 
 const ADMIN_GROUP_LINE = `_g_\\:${ADMIN_GROUP} = group,${ADMIN_ROLES.join(',')}`;
@@ -51,17 +50,17 @@ export async function createMissingFiles(
   // A link whose target is away, such as a secret that is not mounted yet, is not a missing file.
   const isMissing = (name: string): boolean => !lstatSync(join(paths.etc, name), { throwIfNoEntry: false });
   if (isMissing(USERS_FILE)) {
-    const password = randomBytes(15).toString('base64url').replace(/[-_]/g, 'x');
+    const password = randomPassword();
     const path = firstPasswordPath(paths);
     // The password is put down first: a user whose password nobody has would lock the owner out.
     if (!output.isTTY) await writeAtomically(path, `${password}\n`, OWNER_ONLY);
     const lines = `${FIRST_USER} = ${await hashPassword(password)},_g_:${ADMIN_GROUP}\n${ADMIN_GROUP_LINE}\n`;
     await writeAtomically(join(paths.etc, USERS_FILE), TEMPLATES[USERS_FILE] + lines, OWNER_ONLY);
     const made = `Made the user ${FIRST_USER}.`;
-    const advice = '"cruet passwd" sets another.';
-    const notice = `${made} Its password ${output.isTTY ? 'was shown on the terminal' : `is in ${path}`} - ${advice}`;
+    const notice = `${made} Its password ${output.isTTY ? 'was shown on the terminal' : `is in ${path}`}`;
     log.info(notice);
-    output.write(output.isTTY ? `${made} Its password, shown only now: ${password}\n${advice}\n` : `${notice}\n`);
+    output.write(output.isTTY ? `${made} Its password, shown only now: ${password}\n` : `${notice}\n`);
+    output.write('"cruet passwd" sets another.\n');
   }
   if (isMissing(KEYS_FILE)) await writeAtomically(join(paths.etc, KEYS_FILE), TEMPLATES[KEYS_FILE], OWNER_ONLY);
 }

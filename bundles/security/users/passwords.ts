@@ -21,6 +21,11 @@ const COST: Cost = { log2N: 15, r: 8, p: 1 };
 
 export type DigestMarks = Pick<JaasSettings, 'encryption.enabled' | 'encryption.prefix' | 'encryption.suffix'>;
 
+/** Letters and digits only, so that it can be selected with a double click and typed anywhere. */
+export function randomPassword(): string {
+  return randomBytes(15).toString('base64url').replace(/[-_]/g, 'x');
+}
+
 export async function hashPassword(password: string): Promise<string> {
   if (password === '' || password.length > MAX_PASSWORD_LENGTH) {
     throw new CruetError('BAD_PASSWORD', `A password has 1 to ${MAX_PASSWORD_LENGTH} characters`);

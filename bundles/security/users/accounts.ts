@@ -1,8 +1,9 @@
 import { decodeText, PropertiesFile, substituteAll } from 'cruet/files';
+import { fingerprint } from '../../../lib/ssh/wire.ts';
 import { quoteName } from '../quote.ts';
 import { splitList } from '../roles.ts';
 import { whyUnusable } from './passwords.ts';
-import { fingerprintOf, looksLikeKey, parsePublicKey } from './public-keys.ts';
+import { looksLikeKey, parsePublicKey } from './public-keys.ts';
 
 export const GROUP_PREFIX = '_g_:';
 export const USERS_FILE = 'users.properties';
@@ -78,7 +79,7 @@ function keyUser(first: string, rest: readonly string[], complain: (cause: strin
     complain('a key is skipped. Write the whole line of its .pub file, or its base64 field, with no options.');
   }
   return withGrants(
-    keys.flatMap((key) => (key ? [fingerprintOf(key)] : [])),
+    keys.flatMap((key) => (key ? [fingerprint(key)] : [])),
     rest.filter((field) => !looksLikeKey(field)),
   );
 }

@@ -1,9 +1,10 @@
-import { createPublicKey, generateKeyPairSync } from 'node:crypto';
+import { createPrivateKey, generateKeyPairSync } from 'node:crypto';
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Logger, messageOf } from 'cruet';
 import { writeAtomically } from 'cruet/files';
-import { ed25519WireKey, fingerprintOf } from './public-keys.ts';
+import { publicBlob } from '../../../lib/ssh/key-encoding.ts';
+import { fingerprint } from '../../../lib/ssh/wire.ts';
 
 /** The key that bin/client logs in with. Whoever can read it can also rewrite the users, so it may be any of them. */
 export class ClientKey {
@@ -34,7 +35,7 @@ export class ClientKey {
       if (!stats) return undefined;
       if (process.platform !== 'win32' && stats.mode & 0o077) throw new Error('others can read it');
       const pem = readFileSync(this.#path, 'utf8');
-      if (this.#known?.pem !== pem) this.#known = { pem, fingerprint: fingerprintOfPem(pem) };
+      if (this.#known?.pem !== pem) this.#known = { pem, fingerprint: fingerprint(publicBlob(createPrivateKey(pem))) };
       return this.#known.fingerprint;
     } catch (error) {
       const complaint = `${this.#path} is not accepted (${messageOf(error)}). Delete it; the next start makes a new one.`;
@@ -43,10 +44,4 @@ export class ClientKey {
       return undefined;
     }
   }
-}
-
-function fingerprintOfPem(pem: string): string {
-  const key = createPublicKey(pem);
-  if (key.asymmetricKeyType !== 'ed25519') throw new Error('it is not an Ed25519 key');
-  return fingerprintOf(ed25519WireKey(key.export({ type: 'spki', format: 'der' }).subarray(-32)));
 }

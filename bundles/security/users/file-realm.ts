@@ -1,10 +1,10 @@
+import { fingerprint } from '../../../lib/ssh/wire.ts';
 import { isLoopback } from '../address.ts';
 import type { Account, Credential, Realm } from '../api.ts';
 import type { AccountFile } from './account-file.ts';
 import { type Accounts, allRolesOf } from './accounts.ts';
 import type { ClientKey } from './client-key.ts';
 import { type DigestMarks, verifyPassword } from './passwords.ts';
-import { fingerprintOf } from './public-keys.ts';
 
 export const FILE_REALM = 'karaf';
 const CLIENT_KEY_PROOF = 'client.key ';
@@ -31,10 +31,10 @@ export class FileRealm implements Realm {
       const right = await verifyPassword(credential.password, stored, this.#sources.marks());
       return right ? this.lookUp(user, undefined) : undefined;
     }
-    const fingerprint = fingerprintOf(credential.key);
-    const listed = await this.lookUp(user, fingerprint);
+    const offered = fingerprint(credential.key);
+    const listed = await this.lookUp(user, offered);
     if (listed || (origin !== undefined && !isLoopback(origin))) return listed;
-    return this.lookUp(user, CLIENT_KEY_PROOF + fingerprint);
+    return this.lookUp(user, CLIENT_KEY_PROOF + offered);
   }
 
   async lookUp(user: string, proof: string | undefined): Promise<Account | undefined> {

@@ -1,11 +1,4 @@
-import { createHash } from 'node:crypto';
-
 const KEY_TYPE = /^(ssh|ecdsa|sk)-[\w@.-]+$/;
-
-/** As `ssh-keygen -l` prints it. `key` is in SSH wire format. */
-export function fingerprintOf(key: Uint8Array): string {
-  return `SHA256:${createHash('sha256').update(key).digest('base64').replace(/=+$/, '')}`;
-}
 
 /** Whether a field of keys.properties is meant as a key, well formed or not. Every key's base64 starts this way. */
 export function looksLikeKey(field: string): boolean {
@@ -20,11 +13,6 @@ export function parsePublicKey(field: string): Buffer | undefined {
   const key = Buffer.from(base64, 'base64');
   const [type, ...parts] = wireStrings(key) ?? [];
   return parts.length > 0 && KEY_TYPE.test(String(type)) ? key : undefined;
-}
-
-export function ed25519WireKey(raw: Buffer): Buffer {
-  const parts = [Buffer.from('ssh-ed25519'), raw];
-  return Buffer.concat(parts.flatMap((part) => [Buffer.from([0, 0, 0, part.length]), part]));
 }
 
 function wireStrings(key: Buffer): Buffer[] | undefined {

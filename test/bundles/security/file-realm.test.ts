@@ -1,10 +1,10 @@
-import { createHash, createPublicKey } from 'node:crypto';
+import { createHash, createPrivateKey } from 'node:crypto';
 import { chmodSync, existsSync, readFileSync, renameSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { createMissingFiles, firstPasswordPath } from '../../../bundles/security/users/first-start.ts';
 import { hashPassword } from '../../../bundles/security/users/passwords.ts';
-import { ed25519WireKey } from '../../../bundles/security/users/public-keys.ts';
+import { publicBlob } from '../../../lib/ssh/key-encoding.ts';
 import { HOME, lacks } from '../../support/programs.ts';
 import { makeKey, realmWith } from './support.ts';
 
@@ -140,7 +140,7 @@ test('client.key is any existing user, from loopback only, while it is private',
   await clientKey.create();
   expect(read('client.key')).toBe(pem);
   expect(pem).toContain('BEGIN PRIVATE KEY');
-  const key = { wire: ed25519WireKey(Buffer.from(createPublicKey(pem).export({ format: 'jwk' }).x, 'base64url')) };
+  const key = { wire: publicBlob(createPrivateKey(pem)) };
   for (const origin of ['127.0.0.1:1', '::1:1', '[::1]:1', '::ffff:127.0.0.1:1']) {
     expect(await rolesByKey('a', key, origin)).toEqual(['viewer']);
   }

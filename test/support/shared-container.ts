@@ -1,0 +1,18 @@
+import { afterAll } from 'vitest';
+import { startContainer } from './container.ts';
+
+/** One container for all the tests of a file. Call it at the top level. */
+export function sharedContainer(options = {}) {
+  const cleanups = [];
+  afterAll(async () => {
+    for (const cleanup of cleanups.reverse()) await cleanup();
+  });
+  return startContainer({ ...options, cleanup: (cleanup) => cleanups.push(cleanup) });
+}
+
+/** What a command line that must fail prints, on either stream. */
+export async function failureOf(container, command, user = 'karaf') {
+  const { status, stdout, stderr } = await container.ssh(command, { user });
+  if (status === 0) throw new Error(`"${command}" succeeded:\n${stdout}${stderr}`);
+  return stdout + stderr;
+}

@@ -99,5 +99,82 @@ export interface ConfigAdmin {
   /** Validates, writes the changed lines and delivers. `author` is for the history. */
   update(pid: string, changes: ConfigChanges, options: { author: string }): Promise<void>;
   delete(pid: string, options: { author: string }): Promise<void>;
+  /** The declared settings of a PID, also while the bundles that declared them are stopped. */
+  settingsOf(pid: string): SettingsTable;
+  /** The PIDs and factory PIDs that have declared settings. */
+  declaredPids(): string[];
+  /** Whether a key, or this value of it, must stay out of histories and logs. */
+  isSecret(pid: string, key: string, value?: ConfigValue): boolean;
+  /** The methods above trust their caller. Anything done for a user goes through this. */
+  accessFor(user: ConfigUser): Promise<ConfigAccess>;
 }
 export const ConfigAdmin = serviceKey<ConfigAdmin>('cruet.config.ConfigAdmin');
+
+export interface ConfigUser {
+  readonly name: string;
+  hasRole(role: string): Promise<boolean>;
+  /** Rejects, and audits the refusal, unless the user holds `role`. `action` completes "… needs the admin role". */
+  requireRole(role: string, action: string): Promise<void>;
+}
+
+export type ConfigFileType = 'cfg' | 'config' | 'cfg.json' | 'ini';
+
+/** Changes that are not written yet. Plain data. */
+export interface ConfigDraft {
+  readonly pid: string;
+  /** The kind of file to make, if there is none. */
+  readonly type: ConfigFileType;
+  readonly changes: ConfigChanges;
+  /** A digest of each value when the draft was opened, to tell what others have changed since. */
+  readonly base: Readonly<Record<string, string>>;
+}
+
+/** Values are as written in the file. One that is left out means that the key is absent. */
+export interface KeyChange {
+  readonly key: string;
+  readonly before?: ConfigValue;
+  readonly after?: ConfigValue;
+  /** The values are masked. */
+  readonly secret?: boolean;
+}
+
+export interface ConfigRevision {
+  readonly revision: number;
+  /** Milliseconds since the epoch. */
+  readonly time: number;
+  /** `(file)` for an edit made outside the container. */
+  readonly author: string;
+  readonly action: 'create' | 'update' | 'delete' | 'rollback' | 'install';
+  readonly changes: readonly KeyChange[];
+}
+
+export interface ConfigOutcome {
+  /** What the user should know, a sentence each: when a change applies, what overrides it, what was not restored. */
+  readonly notes: readonly string[];
+}
+
+/**
+ * Configuration as one user may see and change it. Below admin, secrets are masked and what only an admin may do is
+ * refused. Whether the user may read or edit at all is for the caller to check.
+ */
+export interface ConfigAccess {
+  /** `values` also hold `service.pid`, `service.factoryPid` and `felix.fileinstall.filename`. */
+  list(ldapFilter?: string): Configuration[];
+  /** Reads the file first. `written` holds the values before substitution. */
+  read(pid: string): Promise<(Configuration & { readonly written: ConfigValues }) | undefined>;
+  settingsOf(pid: string): SettingsTable;
+  openDraft(pid: string, type?: ConfigFileType): Promise<ConfigDraft>;
+  /** Gives the draft with more changes. With `append`, each is added to the end of the present value. */
+  stage(draft: ConfigDraft, changes: ConfigChanges, options?: { append?: boolean }): Promise<ConfigDraft>;
+  /** The file as it is now with the draft laid over it, without overrides, and how the two differ. */
+  preview(draft: ConfigDraft): Promise<{ values: ConfigValues; written: ConfigValues; changes: KeyChange[] }>;
+  /** Merges by key. Unless forced, refuses a key that someone else has changed since the draft was opened. */
+  commit(draft: ConfigDraft, options?: { force?: boolean }): Promise<ConfigOutcome>;
+  /** Oldest first. It holds no secret, whoever asks. */
+  history(pid: string): Promise<ConfigRevision[]>;
+  /** Undoes the revisions after `revision`; by default the last one. */
+  rollback(pid: string, revision?: number): Promise<ConfigOutcome>;
+  delete(pid: string): Promise<void>;
+  /** Puts a file under etc/. A configuration is checked first. */
+  install(name: string, content: Uint8Array, options?: { override?: boolean }): Promise<void>;
+}

@@ -10,7 +10,7 @@ const NAMED_ESCAPES: Readonly<Record<string, string>> = { '\t': '\\t', '\n': '\\
 /** An entry with its continuation lines, or one line that is no entry. Lines keep their own endings. */
 interface Block {
   lines: string[];
-  entry?: { readonly key: string; readonly value: string; readonly prefix: string };
+  entry?: { readonly key: string; readonly value: string; readonly escaped: string; readonly prefix: string };
 }
 
 /** A .cfg or .properties file that can be edited and written back with all its other bytes as they were. */
@@ -64,6 +64,18 @@ export class PropertiesFile {
     if (block.entry?.value !== value || block.lines.length === 0) this.#write(block, value);
   }
 
+  /** The value as it stands in the file, continuation lines joined: for a syntax with escapes of its own. */
+  escapedValueOf(key: string): string | undefined {
+    return this.#definitions.get(key)?.at(-1)?.entry?.escaped;
+  }
+
+  /** As `set`, for one line of ASCII that is escaped already. */
+  setEscaped(key: string, escaped: string): void {
+    if (/[^ -~]|^[ =:]/.test(escaped) || continues(escaped)) throw new TypeError(`The value of ${key} is not escaped`);
+    const { value } = readEntry([`key=${escaped}`]);
+    this.#write(this.#definitions.get(key)?.at(-1) ?? this.#append(key), value, escaped);
+  }
+
   /** Removes every entry with the key, and no comment. */
   delete(key: string): void {
     for (const block of this.#definitions.get(key) ?? []) {
@@ -78,13 +90,12 @@ export class PropertiesFile {
     return encodeText(this.#blocks.flatMap((block) => block.lines).join(''), this.#encoding);
   }
 
-  #write(block: Block, value: string): void {
+  #write(block: Block, value: string, escaped = this.#escape(value).replace(/^[ =:]/, '\\$&')): void {
     if (!block.entry) return;
     const { key, prefix } = block.entry;
     const lineEnd = LINE_END.exec(block.lines.at(-1) ?? this.#lineEnd)?.[0] ?? '';
-    const escaped = this.#escape(value).replace(/^[ =:]/, '\\$&');
     block.lines = [...commentsOf(block, this.#lineEnd), prefix + escaped + lineEnd];
-    block.entry = { key, value, prefix };
+    block.entry = { key, value, escaped, prefix };
     this.#lineNumbers = undefined;
   }
 
@@ -104,7 +115,7 @@ export class PropertiesFile {
       last.lines = last.lines.map((line) => ended(line, this.#lineEnd));
     }
     const prefix = `${this.#escape(key).replace(/[ =:]|^[#!<]/g, '\\$&')} = `;
-    const block: Block = { lines: [], entry: { key, value: '', prefix } };
+    const block: Block = { lines: [], entry: { key, value: '', escaped: '', prefix } };
     this.#blocks.push(block);
     this.#index(block);
     return block;
@@ -149,7 +160,7 @@ function readBlocks(text: string, fileName: string): Block[] {
   return blocks;
 }
 
-function readEntry(lines: readonly string[]): Block['entry'] {
+function readEntry(lines: readonly string[]): NonNullable<Block['entry']> {
   const source = lines
     .map(withoutLineEnd)
     .join('\n')
@@ -158,7 +169,12 @@ function readEntry(lines: readonly string[]): Block['entry'] {
   const node = new Properties(` ${source}`).nodes[0] as PropertyNode;
   const separator = node.separatorLeading + (node.separatorChar ?? '') + node.separatorTrailing;
   const spaced = node.escapedValue === '' && separator === ' =' ? ' = ' : separator || ' = ';
-  return { key: node.key, value: node.value, prefix: node.leadingWhitespace.slice(1) + node.escapedKey + spaced };
+  return {
+    key: node.key,
+    value: node.value,
+    escaped: node.escapedValue,
+    prefix: node.leadingWhitespace.slice(1) + node.escapedKey + spaced,
+  };
 }
 
 function withoutLineEnd(line: string): string {

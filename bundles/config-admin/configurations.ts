@@ -1,0 +1,225 @@
+import { readdirSync } from 'node:fs';
+import { CruetError, type Logger, messageOf } from 'cruet';
+import type { ConfigRevision, Configuration } from './api.ts';
+import { type Declarations, targetsFor } from './declarations.ts';
+import { type Evaluation, type Evaluator, NOTHING, type Reading } from './evaluate.ts';
+import { parseDocument } from './formats/parse.ts';
+import { byPrecedence, type ConfigFile, type FileNames } from './names.ts';
+import { Queues } from './queues.ts';
+import { readSmallFile } from './read-file.ts';
+import type { History } from './store/history.ts';
+import type { Memory } from './store/memory.ts';
+import { differences } from './values/entries.ts';
+import type { Written } from './values/resolve.ts';
+import { isSecretKey } from './values/secrets.ts';
+
+const FALLBACKS = {
+  'last good': 'The last good values stay in effect.',
+  defaults: 'Defaults stand in for the invalid values.',
+  nothing: 'None of its values is in effect.',
+};
+
+/** A PID that has a file. */
+export interface Loaded {
+  readonly reading: Reading;
+  readonly evaluation: Evaluation;
+  readonly configuration: Configuration;
+}
+
+/** Who made a change, for the history. */
+export interface Origin {
+  readonly author: string;
+  readonly action?: ConfigRevision['action'];
+  /** Secret keys that were set. They are recorded even if unchanged, or the history would confirm a guess. */
+  readonly secretsSet?: readonly string[];
+}
+
+const OUTSIDE: Origin = { author: '(file)' };
+
+export interface ConfigurationsParts {
+  readonly names: FileNames;
+  readonly memory: Memory;
+  readonly history: History;
+  readonly declarations: Declarations;
+  readonly evaluator: Evaluator;
+  readonly log: Logger;
+  /** What is in effect for a PID may have changed. */
+  onChange(pid: string): void;
+}
+
+/** Keeps what is in effect in step with the files in etc/. */
+export class Configurations {
+  /** Whoever reads or writes the file of a PID does it in that PID's queue. */
+  readonly queues = new Queues();
+  readonly #parts: ConfigurationsParts;
+  readonly #loaded = new Map<string, Loaded>();
+  readonly #byTarget = new Map<string, Set<string>>();
+  readonly #reported = new Map<string, string>();
+
+  constructor(parts: ConfigurationsParts) {
+    this.#parts = parts;
+  }
+
+  get(pid: string): Loaded | undefined {
+    return this.#loaded.get(pid);
+  }
+
+  pids(): string[] {
+    return [...this.#loaded.keys()].sort();
+  }
+
+  /** The PIDs with a file that a declaration's target covers. */
+  pidsOf(target: string): string[] {
+    return [...(this.#byTarget.get(target) ?? [])];
+  }
+
+  /** Without a file there can still be overrides. */
+  evaluationOf(pid: string): Evaluation {
+    return this.#loaded.get(pid)?.evaluation ?? this.#parts.evaluator.evaluate(pid, undefined, undefined);
+  }
+
+  /** Whether the text of a key is a secret. `others` are more versions of the file to judge by. */
+  secretKeysOf(pid: string, ...others: (Written | undefined)[]): (key: string) => boolean {
+    const { declarations, evaluator, memory } = this.#parts;
+    const table = declarations.merged(pid);
+    const { seen, good } = memory.files.get(pid) ?? {};
+    const versions = [...new Set([seen, good, ...others])].flatMap((each) =>
+      each ? evaluator.resolve(pid, each) : [],
+    );
+    return (key) => isSecretKey(key, table) || versions.some(({ secretKeys }) => secretKeys.has(key));
+  }
+
+  /** Reads every file. What changed while the container was down goes into the history, which is not waited for. */
+  async loadAll(): Promise<void> {
+    const { memory } = this.#parts;
+    const files = this.#list();
+    for (const pid of new Set([...(files?.keys() ?? []), ...(files ? memory.files.keys() : [])])) {
+      await this.queues.run(pid, () => this.#load(pid, files?.get(pid) ?? [], memory.isFresh ? undefined : OUTSIDE));
+    }
+    void memory.save();
+  }
+
+  /** Takes in what the watcher saw. */
+  async reload(pids: ReadonlySet<string>): Promise<void> {
+    const files = this.#list();
+    for (const pid of files ? pids : []) {
+      const listed = files?.get(pid);
+      // A write may have made the file since the folder was listed.
+      await this.queues.run(pid, () => (listed ? this.#load(pid, listed, OUTSIDE) : this.readNow(pid)));
+    }
+    await this.#parts.memory.save();
+  }
+
+  /** Call it in the PID's queue. */
+  async readNow(pid: string, origin: Origin = OUTSIDE): Promise<void> {
+    const files = this.#list();
+    if (files) await this.#load(pid, files.get(pid) ?? [], origin);
+  }
+
+  /** After a change to the declarations or the system properties. */
+  reevaluate(pid: string): void {
+    this.#apply(pid, this.#loaded.get(pid)?.reading);
+  }
+
+  /** `undefined` while etc/ cannot be listed, which the watcher reports. */
+  #list(): Map<string, ConfigFile[]> | undefined {
+    const { names } = this.#parts;
+    const files = new Map<string, ConfigFile[]>();
+    try {
+      for (const file of readdirSync(names.folder).flatMap((name) => names.parse(name) ?? [])) {
+        files.set(file.pid, [...(files.get(file.pid) ?? []), file].sort(byPrecedence));
+      }
+    } catch {
+      return undefined;
+    }
+    return files;
+  }
+
+  async #load(pid: string, files: readonly ConfigFile[], origin: Origin | undefined): Promise<void> {
+    const { memory, history, log } = this.#parts;
+    const previous = this.#loaded.get(pid)?.reading;
+    const [file, ...ignored] = files;
+    const reading = file && (await read(file, previous));
+    if (ignored.length > 0) {
+      this.#report(
+        `${pid} files`,
+        `${ignored.map(({ path }) => path).join(', ')} is not read: ${file?.name} holds ${pid}. Remove one.`,
+      );
+    } else this.#reported.delete(`${pid} files`);
+
+    const known = memory.files.get(pid);
+    const after = reading ? (reading.written ?? known?.seen) : undefined;
+    const changes = differences((known?.seen ?? NOTHING).entries, (after ?? NOTHING).entries, origin?.secretsSet);
+    const action = !reading ? 'delete' : known ? 'update' : 'create';
+    if (origin && (changes.length > 0 || (action === 'delete' ? known : action === 'create' && after))) {
+      const { author } = origin;
+      const type = (reading ?? previous)?.file.type ?? (known?.seen?.substitutes === false ? 'cfg.json' : 'cfg');
+      void history.record(
+        { pid, type },
+        { author, action: origin.action ?? action, changes },
+        this.secretKeysOf(pid, after),
+      );
+      log.info(`Configuration ${pid}: ${origin.action ?? action} by ${author} (${changes.length} changed)`);
+    }
+    this.#apply(pid, reading);
+  }
+
+  #apply(pid: string, reading: Reading | undefined): void {
+    const { memory, evaluator, onChange } = this.#parts;
+    const known = memory.files.get(pid);
+    const evaluation = evaluator.evaluate(pid, reading, reading && known?.good);
+    const { problem, fallback } = evaluation;
+    if (problem && fallback) this.#report(pid, `${problem} ${FALLBACKS[fallback]}`);
+    else this.#reported.delete(pid);
+
+    if (reading) {
+      const { factoryPid, path } = reading.file;
+      const values = Object.freeze(
+        Object.fromEntries([...evaluation.values].map(([key, value]) => [key, Object.freeze(value)])),
+      );
+      const configuration = Object.freeze({
+        pid,
+        ...(factoryPid && { factoryPid }),
+        file: path,
+        values,
+        ...(problem && { problem }),
+      });
+      this.#loaded.set(pid, { reading, evaluation, configuration });
+      memory.setFile(pid, { seen: reading.written ?? known?.seen, good: problem ? known?.good : reading.written });
+    } else {
+      this.#loaded.delete(pid);
+      memory.setFile(pid, undefined);
+    }
+    for (const target of targetsFor(pid)) {
+      const pids = this.#byTarget.get(target) ?? new Set();
+      if (reading) this.#byTarget.set(target, pids.add(pid));
+      else if (pids.delete(pid) && pids.size === 0) this.#byTarget.delete(target);
+    }
+    onChange(pid);
+  }
+
+  /** Says a thing once for as long as it holds. */
+  #report(topic: string, message: string): void {
+    if (this.#reported.get(topic) !== message) this.#parts.log.error(message);
+    this.#reported.set(topic, message);
+  }
+}
+
+/** `undefined` if the file is gone. */
+async function read(file: ConfigFile, previous: Reading | undefined): Promise<Reading | undefined> {
+  let bytes: Buffer | undefined;
+  try {
+    bytes = readSmallFile(file.path);
+    if (!bytes) return undefined;
+    if (previous?.file.name === file.name && previous.bytes?.equals(bytes)) return previous;
+    return await parseReading(file, bytes);
+  } catch (error) {
+    const message = error instanceof CruetError ? error.message : `${file.path} cannot be read (${messageOf(error)}).`;
+    return { file, bytes, error: message };
+  }
+}
+
+export async function parseReading(file: ConfigFile, bytes: Buffer): Promise<Reading & { written: Written }> {
+  const document = await parseDocument(file, bytes);
+  return { file, bytes, document, written: { entries: document.entries(), substitutes: file.type !== 'cfg.json' } };
+}

@@ -1,0 +1,31 @@
+import { CruetError } from 'cruet';
+import type { ConfigValue } from '../api.ts';
+import type { Entries } from '../values/entries.ts';
+
+/** A configuration file of any format. An edit leaves the rest of its bytes as they were. */
+export interface ConfigDocument {
+  /** As written: nothing is substituted. */
+  entries(): Entries;
+  lineOf(key: string): number | undefined;
+  set(key: string, value: ConfigValue): void;
+  delete(key: string): void;
+  toBytes(): Uint8Array;
+}
+
+/** `cause` must quote nothing from the file, which may hold secrets. */
+export function syntaxError(path: string, line: number | undefined, cause: string): CruetError {
+  return new CruetError('CONFIG_SYNTAX', `${path}, line ${line ?? 1}: ${cause}`);
+}
+
+export function lineAt(text: string, offset: number): number {
+  return text.slice(0, offset).split(/\r\n|\r|\n/).length;
+}
+
+export function lineEndOf(text: string): string {
+  return /\r\n|\r|\n/.exec(text)?.[0] ?? '\n';
+}
+
+/** For JSON and for quoted values, so that any encoding can hold the text. */
+export function quoteAscii(value: unknown): string {
+  return JSON.stringify(value).replace(/[^ -~]/g, (c) => `\\u${c.charCodeAt(0).toString(16).padStart(4, '0')}`);
+}

@@ -1,0 +1,97 @@
+import { type BundleContext, messageOf } from 'cruet';
+import { watchFolder } from 'cruet/files';
+import { ConfigAdmin, SettingsDeclaration } from './api.ts';
+import { Configurations } from './configurations.ts';
+import { Declarations, targetOf } from './declarations.ts';
+import { Delivery } from './delivery.ts';
+import { Editor, type EditorParts } from './editor.ts';
+import { Evaluator } from './evaluate.ts';
+import { FileNames } from './names.ts';
+import { createConfigAdmin } from './service.ts';
+import { History } from './store/history.ts';
+import { Memory } from './store/memory.ts';
+import { isSetting } from './values/settings.ts';
+
+const MIN_POLL_MS = 50;
+
+export async function start(context: BundleContext): Promise<void> {
+  const { framework, log } = context;
+  const names = new FileNames(
+    framework.paths.etc,
+    framework.properties.get('karaf.json.config.extension') || undefined,
+  );
+  const memory = new Memory(context.dataDir, log);
+  const history = new History(context.dataDir, log);
+  const declarations = new Declarations(memory);
+  const shared = { names, memory, history, declarations, evaluator: new Evaluator(framework, declarations) };
+  const configurations = new Configurations({ ...shared, log, onChange: (pid) => delivery.deliver(pid) });
+  const delivery: Delivery = new Delivery(context, configurations);
+  const parts: EditorParts = { ...shared, configurations, delivered: (pid) => delivery.delivered(pid) };
+
+  await memory.load();
+  context.add(async () => {
+    await configurations.queues.idle();
+    await Promise.all([memory.save(), history.idle()]);
+  });
+  // Watching begins first, so that no edit falls between reading and watching.
+  watchEtc(context, parts);
+  await configurations.loadAll();
+  serveDeclarations(context, parts, delivery);
+  context.provide(ConfigAdmin, createConfigAdmin({ ...parts, editor: new Editor(parts) }));
+}
+
+function watchEtc(context: BundleContext, { names, configurations }: EditorParts): void {
+  const pollMs = Number(context.framework.properties.get('felix.fileinstall.poll'));
+  const watcher = watchFolder(names.folder, {
+    pollMs: pollMs > 0 && pollMs < 2 ** 31 ? Math.max(pollMs, MIN_POLL_MS) : undefined,
+    accept: (name) => names.parse(name) !== undefined,
+    onChange: ({ changed, removed }) =>
+      configurations.reload(new Set([...changed, ...removed].flatMap((name) => names.parse(name)?.pid ?? []))),
+    onError: (error) => context.log.error(messageOf(error)),
+  });
+  context.add(() => watcher.close());
+}
+
+function serveDeclarations(context: BundleContext, parts: EditorParts, delivery: Delivery): void {
+  const { configurations, declarations, history, memory } = parts;
+  const reevaluate = (targets: readonly string[]): void => {
+    for (const pid of targets.flatMap((target) => (target.endsWith('~') ? configurations.pidsOf(target) : target))) {
+      configurations.reevaluate(pid);
+    }
+    void memory.save();
+  };
+  const forgetUninstalled = (): void => {
+    const installed = context.framework.bundles().filter((bundle) => bundle.state !== 'Uninstalled');
+    reevaluate(declarations.keepOnly(new Set(installed.map((bundle) => bundle.symbolicName))));
+  };
+
+  context.track(SettingsDeclaration, (declaration, scope, { id, bundle }) => {
+    // A mistake in another bundle's table must not fail this one.
+    try {
+      checkDeclaration(declaration);
+      const target = targetOf(declaration);
+      const secrets = memory.declared.get(target)?.secrets.length ?? 0;
+      scope.add(declarations.add(bundle.symbolicName, declaration));
+      reevaluate([target]);
+      if ((memory.declared.get(target)?.secrets.length ?? 0) > secrets) {
+        const pids = declaration.factory ? configurations.pidsOf(target) : [target];
+        for (const pid of pids) void history.scrub(pid, configurations.secretKeysOf(pid));
+      }
+      delivery.serve(declaration, scope, id, bundle.name);
+    } catch (error) {
+      context.log.error(`The settings that ${bundle.name} declares cannot be delivered: ${messageOf(error)}`);
+    }
+  });
+  context.on('bundle', ({ type }) => type === 'uninstalled' && forgetUninstalled());
+  context.on('framework', ({ type }) => {
+    if (type === 'started') forgetUninstalled();
+    if (type === 'property') reevaluate([...new Set([...configurations.pids(), ...declarations.pids()])]);
+  });
+}
+
+function checkDeclaration({ pid, factory, table }: SettingsDeclaration): void {
+  if (typeof pid !== 'string' || pid === '') throw new TypeError('the PID must be a name, such as acme.mailer.');
+  if (factory && /[-~]/.test(pid)) throw new TypeError(`a factory PID cannot hold - or ~, as ${pid} does.`);
+  const key = Object.keys(table).find((each) => !isSetting(table[each]));
+  if (key !== undefined) throw new TypeError(`${key} needs a type: string, integer, number, boolean or list.`);
+}

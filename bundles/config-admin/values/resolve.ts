@@ -1,0 +1,162 @@
+import type { Environment } from 'cruet';
+import { decodeText, SubstitutionError, substitute, substituteAll } from 'cruet/files';
+import type { ConfigValue, SettingsTable } from '../api.ts';
+import { pathInside } from '../names.ts';
+import { readSmallFile } from '../read-file.ts';
+import { type Entries, itemsOf, textOf } from './entries.ts';
+import { type PlaceholderLookUp, replacePlaceholders } from './placeholders.ts';
+import { holdsSecret, isSecretKey } from './secrets.ts';
+
+/** Where the container lives and what it is called, which `shell:info` tells anyone. */
+const PUBLIC_PROPERTY = /^karaf\.(home|base|etc|data|log|name|version)$/;
+
+/** What a file says, before anything is put in. */
+export interface Written {
+  readonly entries: Entries;
+  /** JSON has no `${}` pass. */
+  readonly substitutes: boolean;
+}
+
+/** The value of `key` asked for `name`: another key of the file, or something private to the container. */
+export interface Reference {
+  readonly key: string;
+  readonly name: string;
+  readonly outside: boolean;
+}
+
+export interface Resolution {
+  /** Empty after a failure. */
+  readonly values: Entries;
+  readonly failure?: SubstitutionError;
+  readonly references: readonly Reference[];
+  /** Key to the variable or property that overrides it. */
+  readonly overrides: ReadonlyMap<string, string>;
+  /** Keys whose text in the file is a secret. */
+  readonly secretKeys: ReadonlySet<string>;
+  /** Those, and the keys whose value in effect was made from a secret, the environment or a system property. */
+  readonly secretValues: ReadonlySet<string>;
+}
+
+export interface ResolveOptions {
+  readonly pid: string;
+  readonly table: SettingsTable;
+  readonly environment: Environment;
+  readonly withoutOverrides?: boolean;
+}
+
+/** `${}`, then overrides, then `$[]`, noting where each value came from. */
+export function resolve(written: Written, options: ResolveOptions): Resolution {
+  const { paths, properties } = options.environment;
+  const references: Reference[] = [];
+  const overrides = new Map<string, string>();
+  const fromOutside = new Set<string>();
+
+  const lookOutside: PlaceholderLookUp = (key, source, name) => {
+    if (source === 'prop' && PUBLIC_PROPERTY.test(name)) return properties.get(name);
+    references.push({ key, name: source === 'conf' ? name : `${source}:${name}`, outside: source !== 'conf' });
+    if (source === 'conf') return undefined;
+    const value =
+      source === 'prop' ? properties.get(name) : source === 'env' ? variable(name) : secretFile(paths.etc, name, key);
+    if (value !== undefined) fromOutside.add(key);
+    return value;
+  };
+  const onReference = (key: string, name: string): void => {
+    if (name !== key && written.entries.has(name)) references.push({ key, name, outside: false });
+    else if (name.startsWith('env:')) lookOutside(key, 'env', name.slice('env:'.length));
+    else lookOutside(key, 'prop', name);
+  };
+
+  let values: Entries = new Map();
+  let failure: SubstitutionError | undefined;
+  try {
+    const substituted = new Map(
+      written.substitutes ? substituteEntries(written.entries, properties, onReference) : written.entries,
+    );
+    for (const key of options.withoutOverrides ? [] : new Set([...substituted.keys(), ...Object.keys(options.table)])) {
+      const override = overrideOf(options.pid, key, properties);
+      if (!override) continue;
+      substituted.set(key, override.value);
+      overrides.set(key, override.source);
+      fromOutside.add(key);
+    }
+    values = replacePlaceholders(substituted, lookOutside);
+  } catch (error) {
+    if (!(error instanceof SubstitutionError)) throw error;
+    failure = error;
+  }
+
+  const inFile = references.filter((reference) => !reference.outside);
+  const keys = [...new Set([...written.entries.keys(), ...values.keys()])];
+  // With `password = ${word}`, the secret is the text of `word`.
+  const secretKeys = spread(
+    keys.filter((key) => isSecretKey(key, options.table)),
+    inFile.filter(({ key, name }) => values.get(key) === values.get(name)).map(({ key, name }) => [key, name]),
+  );
+  const secretValues = spread(
+    [...secretKeys, ...fromOutside, ...keys.filter((key) => holdsSecret(values.get(key) ?? written.entries.get(key)))],
+    inFile.map(({ key, name }) => [name, key]),
+  );
+  return { values, failure, references, overrides, secretKeys, secretValues };
+}
+
+function substituteEntries(
+  entries: Entries,
+  properties: ReadonlyMap<string, string>,
+  onReference: (key: string, name: string) => void,
+): Entries {
+  const texts = substituteAll(
+    new Map([...entries].map(([key, value]) => [key, textOf(value)])),
+    properties,
+    onReference,
+  );
+  // The pass above has held the whole list to the limits and seen what it refers to.
+  const inList = (key: string, item: string): string =>
+    substitute(item, (name) => {
+      onReference(key, name);
+      return (name === key ? undefined : texts.get(name)) ?? properties.get(name);
+    });
+  return new Map(
+    [...entries].map(([key, value]): [string, ConfigValue] => {
+      if (typeof value !== 'object') return [key, typeof value === 'string' ? (texts.get(key) ?? value) : value];
+      return [key, value.map((item) => (typeof item === 'string' ? inList(key, item) : item))];
+    }),
+  );
+}
+
+function overrideOf(
+  pid: string,
+  key: string,
+  properties: ReadonlyMap<string, string>,
+): { value: ConfigValue; source: string } | undefined {
+  const property = `${pid}.${key}`;
+  const name = property.toUpperCase().replace(/[.~-]/g, '_');
+  const text = variable(name) ?? properties.get(property);
+  if (text === undefined) return undefined;
+  return {
+    value: /^\[[^[\]]*\]$/.test(text) ? itemsOf(text) : text,
+    source: variable(name) === undefined ? `the system property ${property}` : `the environment variable ${name}`,
+  };
+}
+
+function variable(name: string): string | undefined {
+  return Object.hasOwn(process.env, name) ? process.env[name] : undefined;
+}
+
+function secretFile(etc: string, name: string, key: string): string | undefined {
+  const path = pathInside(etc, name);
+  try {
+    const bytes = path === undefined ? undefined : readSmallFile(path);
+    return bytes && decodeText(bytes).text.trim();
+  } catch {
+    throw new SubstitutionError('names a $[secret:…] file that cannot be read. Check its permissions.', key);
+  }
+}
+
+/** `start`, and all that can be reached from it. */
+function spread(start: readonly string[], edges: readonly (readonly [from: string, to: string])[]): Set<string> {
+  const next = new Map<string, Set<string>>();
+  for (const [from, to] of edges) next.set(from, (next.get(from) ?? new Set<string>()).add(to));
+  const reached = new Set(start);
+  for (const key of reached) for (const to of next.get(key) ?? []) reached.add(to);
+  return reached;
+}

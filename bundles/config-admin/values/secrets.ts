@@ -1,0 +1,31 @@
+import type { ConfigValue, KeyChange, SettingsTable } from '../api.ts';
+import { textOf } from './entries.ts';
+
+export const MASK = '********';
+
+const SECRET_NAME =
+  /pass(word|wd|phrase|code)|secret|token|credential|authorization|(private|api|access|signing|encryption|license|master)[._-]?key|(store|key|[._-]|^)pass$|pwd$|(^|[._-])(pw|pin)$/i;
+/** A password inside a URL or a connection string. */
+const SECRET_TEXT = /:\/\/[^\s/:@]{0,256}:[^\s/@]{1,256}@|(password|pwd|secret|token)=[^\s&;]|PRIVATE KEY-----/i;
+const BARE_REFERENCE = /^\$(\{(env:)?[\w.-]+\}|\[(env|prop|secret|conf):[\w./-]+\])$/;
+
+export function isSecretKey(key: string, table: SettingsTable): boolean {
+  return (Object.hasOwn(table, key) ? table[key]?.secret : undefined) ?? SECRET_NAME.test(key);
+}
+
+export function holdsSecret(value: ConfigValue | undefined): boolean {
+  return value !== undefined && SECRET_TEXT.test(textOf(value));
+}
+
+/** Whether a value, as written in the file, gives a secret away. `$[secret:db]` says only where one is. */
+export function revealsSecret(written: ConfigValue | undefined, keyIsSecret: boolean): boolean {
+  if (written === undefined || BARE_REFERENCE.test(textOf(written))) return false;
+  return keyIsSecret || holdsSecret(written);
+}
+
+export function maskChange(change: KeyChange, keyIsSecret: boolean): KeyChange {
+  const [before, after] = [change.before, change.after].map((value) =>
+    revealsSecret(value, keyIsSecret) ? MASK : value,
+  );
+  return before === MASK || after === MASK ? { key: change.key, before, after, secret: true } : change;
+}

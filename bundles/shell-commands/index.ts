@@ -2,6 +2,7 @@ import type { BundleContext } from 'cruet';
 import { Command } from 'cruet/shell';
 import { BundleWatcher } from './bundle-commands/bundle-watcher.ts';
 import { bundleCommands } from './bundle-commands/index.ts';
+import { provideConfigCommands } from './config-commands/index.ts';
 import { logCommands } from './log-commands/index.ts';
 import { serviceCommands } from './service-commands.ts';
 import { systemCommands } from './system-commands/index.ts';
@@ -23,6 +24,7 @@ export function start(context: BundleContext): void {
     ...logCommands(context),
   ];
   for (const command of commands) context.provide(Command, command);
+  provideConfigCommands(context);
 }
 
 export function stop(context: BundleContext): void {

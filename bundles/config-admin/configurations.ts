@@ -1,12 +1,11 @@
 import { readdirSync } from 'node:fs';
-import { CruetError, type Logger, messageOf } from 'cruet';
+import type { Logger } from 'cruet';
 import type { ConfigRevision, Configuration } from './api.ts';
 import { type Declarations, targetsFor } from './declarations.ts';
-import { type Evaluation, type Evaluator, NOTHING, type Reading } from './evaluate.ts';
-import { parseDocument } from './formats/parse.ts';
+import { type Evaluation, type Evaluator, NOTHING } from './evaluate.ts';
 import { byPrecedence, type ConfigFile, type FileNames } from './names.ts';
 import { Queues } from './queues.ts';
-import { readSmallFile } from './read-file.ts';
+import { doubtsAbout, type Reading, read } from './reading.ts';
 import type { History } from './store/history.ts';
 import type { Memory } from './store/memory.ts';
 import { differences } from './values/entries.ts';
@@ -140,12 +139,8 @@ export class Configurations {
     const previous = this.#loaded.get(pid)?.reading;
     const [file, ...ignored] = files;
     const reading = file && (await read(file, previous));
-    if (ignored.length > 0) {
-      this.#report(
-        `${pid} files`,
-        `${ignored.map(({ path }) => path).join(', ')} is not read: ${file?.name} holds ${pid}. Remove one.`,
-      );
-    } else this.#reported.delete(`${pid} files`);
+    const shadowed = ignored.map(({ path }) => `${path} is not read: ${file?.name} holds ${pid}. Remove one.`);
+    this.#report(`files ${pid}`, 'error', shadowed.join(' '));
 
     const known = memory.files.get(pid);
     const after = reading ? (reading.written ?? known?.seen) : undefined;
@@ -165,12 +160,12 @@ export class Configurations {
   }
 
   #apply(pid: string, reading: Reading | undefined): void {
-    const { memory, evaluator, onChange } = this.#parts;
+    const { memory, declarations, evaluator, onChange } = this.#parts;
     const known = memory.files.get(pid);
     const evaluation = evaluator.evaluate(pid, reading, reading && known?.good);
     const { problem, fallback } = evaluation;
-    if (problem && fallback) this.#report(pid, `${problem} ${FALLBACKS[fallback]}`);
-    else this.#reported.delete(pid);
+    this.#report(`problem ${pid}`, 'error', fallback ? `${problem} ${FALLBACKS[fallback]}` : '');
+    this.#report(`doubts ${pid}`, 'warn', reading ? doubtsAbout(reading, declarations.merged(pid)).join(' ') : '');
 
     if (reading) {
       const { factoryPid, path } = reading.file;
@@ -198,28 +193,12 @@ export class Configurations {
     onChange(pid);
   }
 
-  /** Says a thing once for as long as it holds. */
-  #report(topic: string, message: string): void {
-    if (this.#reported.get(topic) !== message) this.#parts.log.error(message);
-    this.#reported.set(topic, message);
+  /** Says a thing once for as long as it holds. An empty message means that it no longer does. */
+  #report(topic: string, level: 'warn' | 'error', message: string): void {
+    if (message === '') this.#reported.delete(topic);
+    else if (this.#reported.get(topic) !== message) {
+      this.#reported.set(topic, message);
+      this.#parts.log[level](message);
+    }
   }
-}
-
-/** `undefined` if the file is gone. */
-async function read(file: ConfigFile, previous: Reading | undefined): Promise<Reading | undefined> {
-  let bytes: Buffer | undefined;
-  try {
-    bytes = readSmallFile(file.path);
-    if (!bytes) return undefined;
-    if (previous?.file.name === file.name && previous.bytes?.equals(bytes)) return previous;
-    return await parseReading(file, bytes);
-  } catch (error) {
-    const message = error instanceof CruetError ? error.message : `${file.path} cannot be read (${messageOf(error)}).`;
-    return { file, bytes, error: message };
-  }
-}
-
-export async function parseReading(file: ConfigFile, bytes: Buffer): Promise<Reading & { written: Written }> {
-  const document = await parseDocument(file, bytes);
-  return { file, bytes, document, written: { entries: document.entries(), substitutes: file.type !== 'cfg.json' } };
 }

@@ -4,13 +4,14 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { CruetError, messageOf } from 'cruet';
 import { removeDurably, writeAtomically } from 'cruet/files';
 import type { ConfigChanges, ConfigFileType, ConfigOutcome, ConfigValue } from './api.ts';
-import { type Configurations, type ConfigurationsParts, type Origin, parseReading } from './configurations.ts';
-import { NOTHING, type Reading } from './evaluate.ts';
+import type { Configurations, ConfigurationsParts, Origin } from './configurations.ts';
+import { NOTHING } from './evaluate.ts';
 import { parseDocument } from './formats/parse.ts';
 import { type ConfigFile, pathInside } from './names.ts';
 import { foldCase } from './policy.ts';
 import { checkSize, readSmallFile } from './read-file.ts';
-import { differences, isSame } from './values/entries.ts';
+import { parseReading, type Reading } from './reading.ts';
+import { differences, isSame, meantKey } from './values/entries.ts';
 import type { Written } from './values/resolve.ts';
 import { revealsSecret } from './values/secrets.ts';
 
@@ -167,6 +168,8 @@ export class Editor {
     return changes.flatMap(({ key }) => {
       const override = resolution.overrides.get(key);
       if (override) return `${key} is saved, but ${override} overrides it.`;
+      const meant = meantKey(key, table);
+      if (meant && values.has(key)) return `${key} has no effect. The setting is spelled ${meant}.`;
       const setting = Object.hasOwn(table, key) ? table[key] : undefined;
       if (setting?.required && setting.default === undefined && !values.has(key)) {
         return `${key} is required, so the bundle that uses it now waits.`;

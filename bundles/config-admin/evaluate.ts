@@ -1,17 +1,11 @@
 import type { Environment } from 'cruet';
 import type { Declarations } from './declarations.ts';
-import type { ConfigDocument } from './formats/document.ts';
-import type { ConfigFile } from './names.ts';
+import type { Reading } from './reading.ts';
 import type { Entries } from './values/entries.ts';
 import { type Resolution, resolve, type Written } from './values/resolve.ts';
 import { type InvalidValue, invalidValues } from './values/settings.ts';
 
 export const NOTHING: Written = { entries: new Map(), substitutes: true };
-
-/** A file as it was last read: parsed, or with the reason why not. */
-export type Reading =
-  | { readonly file: ConfigFile; readonly bytes: Buffer; readonly written: Written; readonly document: ConfigDocument }
-  | { readonly file: ConfigFile; readonly bytes?: Buffer; readonly written?: undefined; readonly error: string };
 
 /** What is in effect for a PID. */
 export interface Evaluation {

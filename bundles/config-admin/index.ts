@@ -16,10 +16,7 @@ const MIN_POLL_MS = 50;
 
 export async function start(context: BundleContext): Promise<void> {
   const { framework, log } = context;
-  const names = new FileNames(
-    framework.paths.etc,
-    framework.properties.get('karaf.json.config.extension') || undefined,
-  );
+  const names = new FileNames(framework.paths.etc, framework.properties);
   const memory = new Memory(context.dataDir, log);
   const history = new History(context.dataDir, log);
   const declarations = new Declarations(memory);

@@ -12,6 +12,8 @@ export interface ConfigFile {
   readonly type: ConfigFileType;
   readonly pid: string;
   readonly factoryPid: string | undefined;
+  /** How to read it if it is not Unicode. */
+  readonly codePage: string | undefined;
 }
 
 /** `a-b` and `a~b` are one PID, since both are kept in a-b.cfg. */
@@ -33,19 +35,22 @@ export function pathInside(folder: string, name: string): string | undefined {
 export class FileNames {
   readonly folder: string;
   readonly #jsonSuffix: string;
+  readonly #codePage: string | undefined;
 
-  constructor(folder: string, jsonSuffix = '.cfg.json') {
+  constructor(folder: string, properties: ReadonlyMap<string, string> = new Map()) {
+    const jsonSuffix = (properties.get('karaf.json.config.extension')?.trim() || '.cfg.json').toLowerCase();
+    this.#codePage = properties.get('felix.fileinstall.configEncoding')?.trim();
     this.folder = folder;
     this.#jsonSuffix = jsonSuffix.startsWith('.') ? jsonSuffix : `.${jsonSuffix}`;
   }
 
   parse(name: string): ConfigFile | undefined {
-    const type = TYPES.find((each) => name.endsWith(this.#suffixOf(each)));
+    const type = TYPES.find((each) => name.toLowerCase().endsWith(this.#suffixOf(each)));
     if (!type || /^[.#~]|[\\/]/.test(name)) return undefined;
     const stem = name.slice(0, -this.#suffixOf(type).length);
     const pid = canonicalPid(stem);
     const factoryPid = pid !== stem || type === 'cfg.json' ? factoryPidOf(pid) : undefined;
-    return { name, path: join(this.folder, name), type, pid, factoryPid };
+    return { name, path: join(this.folder, name), type, pid, factoryPid, codePage: this.#codePage };
   }
 
   /** The file to make for a PID that has none. */

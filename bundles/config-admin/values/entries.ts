@@ -1,4 +1,4 @@
-import type { ConfigChanges, ConfigValue, KeyChange } from '../api.ts';
+import type { ConfigChanges, ConfigValue, KeyChange, SettingsTable } from '../api.ts';
 
 /** Keys and values in the order of their file. */
 export type Entries = ReadonlyMap<string, ConfigValue>;
@@ -36,4 +36,10 @@ export function differences(before: Entries, after: Entries, always: readonly st
   return [...new Set([...before.keys(), ...after.keys()])]
     .map((key) => ({ key, before: before.get(key), after: after.get(key) }))
     .filter((change) => !isSame(change.before, change.after) || always.includes(change.key));
+}
+
+/** The declared key that differs from an undeclared one only in case. */
+export function meantKey(key: string, table: SettingsTable): string | undefined {
+  if (Object.hasOwn(table, key)) return undefined;
+  return Object.keys(table).find((each) => each.length === key.length && each.toLowerCase() === key.toLowerCase());
 }

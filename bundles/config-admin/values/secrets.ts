@@ -1,5 +1,5 @@
 import type { ConfigValue, KeyChange, SettingsTable } from '../api.ts';
-import { textOf } from './entries.ts';
+import { meantKey, textOf } from './entries.ts';
 
 export const MASK = '********';
 
@@ -10,7 +10,8 @@ const SECRET_TEXT = /:\/\/[^\s/:@]{0,256}:[^\s/@]{1,256}@|(password|pwd|secret|t
 const BARE_REFERENCE = /^\$(\{(env:)?[\w.-]+\}|\[(env|prop|secret|conf):[\w./-]+\])$/;
 
 export function isSecretKey(key: string, table: SettingsTable): boolean {
-  return (Object.hasOwn(table, key) ? table[key]?.secret : undefined) ?? SECRET_NAME.test(key);
+  const declared = Object.hasOwn(table, key) ? key : meantKey(key, table);
+  return (declared === undefined ? undefined : table[declared]?.secret) ?? SECRET_NAME.test(key);
 }
 
 export function holdsSecret(value: ConfigValue | undefined): boolean {

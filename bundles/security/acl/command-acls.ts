@@ -6,7 +6,7 @@ import { splitList, withImpliedRoles } from '../roles.ts';
 import { CommandRules, needsPatterns, type PatternCompiler } from './rules.ts';
 
 const PID_PREFIX = 'org.apache.karaf.command.acl.';
-const FILE_ENDING = /\.(cfg|config|cfg\.json|ini)$/;
+const FILE_ENDING = /\.(cfg|config|cfg\.json|ini)$/i;
 const COMPULSORY_ROLES = 'karaf.secured.command.compulsory.roles';
 
 interface ScopeAcl {

@@ -4,6 +4,7 @@ import { encodeText } from 'cruet/files';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { FileNames } from '../../../bundles/config-admin/names.ts';
+import { doubtsAbout } from '../../../bundles/config-admin/reading.ts';
 import { HOME } from '../../support/programs.ts';
 import { readingOf, valuesOf } from './support.ts';
 
@@ -128,6 +129,7 @@ test.each([
   ['a.b-x-y.cfg', 'a.b~x-y', 'a.b'],
   ['a.b~x.cfg', 'a.b~x', undefined],
   ['a.b~x.cfg.json', 'a.b~x', 'a.b'],
+  ['a.B.CFG', 'a.B', undefined],
   ['a.b-x.ini', 'a.b~x', 'a.b'],
 ])('%s holds %s', (name, pid, factoryPid) => {
   expect(new FileNames('/etc').parse(name)).toMatchObject({ pid, factoryPid });
@@ -160,3 +162,24 @@ test.skipIf(!existsSync(CORPUS))(
     }
   },
 );
+
+test('another code page is read and kept when it is named', async () => {
+  const bytes = (text) => Buffer.from(text, 'latin1');
+  const named = { 'felix.fileinstall.configEncoding': 'Shift_JIS' };
+  const reading = await readingOf('a.cfg', bytes('a = \x95\x5c\n'), named);
+  expect([reading.written.entries.get('a'), doubtsAbout(reading, {})]).toEqual(['表', []]);
+  reading.document.set('b', 'カ');
+  expect(Buffer.from(reading.document.toBytes())).toEqual(bytes('a = \x95\x5c\nb = \x83\x4a\n'));
+  reading.document.set('b', '😀');
+  expect(() => reading.document.toBytes()).toThrow('cannot hold the new text');
+  const xml = '<?xml version="1.0" encoding="windows-1251"?><properties><entry key="a">\xc4\xe0</entry></properties>';
+  expect(await valuesOf(bytes(xml))).toEqual({ a: 'Да' });
+});
+
+test('a guessed encoding and a key in the wrong case are pointed out', async () => {
+  const reading = await readingOf('a.cfg', Buffer.from('PORT = 1\nname = \xfc\n', 'latin1'));
+  expect(doubtsAbout(reading, { port: { type: 'integer' } })).toEqual([
+    '/etc/a.cfg, line 1: PORT has no effect. The setting is spelled port.',
+    expect.stringContaining('line 2: the file is not UTF-8, and is read as Windows-1252'),
+  ]);
+});

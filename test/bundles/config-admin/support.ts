@@ -1,9 +1,9 @@
-import { parseReading } from '../../../bundles/config-admin/configurations.ts';
 import { FileNames } from '../../../bundles/config-admin/names.ts';
+import { parseReading } from '../../../bundles/config-admin/reading.ts';
 import { resolve } from '../../../bundles/config-admin/values/resolve.ts';
 
-export function readingOf(name, content) {
-  return parseReading(new FileNames('/etc').parse(name), Buffer.from(content));
+export function readingOf(name, content, properties = {}) {
+  return parseReading(new FileNames('/etc', new Map(Object.entries(properties))).parse(name), Buffer.from(content));
 }
 
 export async function resolutionOf(content, { name = 'acme.cfg', table = {}, properties = {}, etc = '/nowhere' } = {}) {

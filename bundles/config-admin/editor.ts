@@ -40,8 +40,12 @@ export class Editor {
     this.#parts = parts;
   }
 
+  /** Bundles call this as they start, so it waits for no write to data/. */
   async refresh(pid: string): Promise<void> {
-    await this.#inQueue(pid, () => this.#catchUp(pid));
+    const { configurations, memory, delivered } = this.#parts;
+    await configurations.queues.run(pid, () => this.#catchUp(pid));
+    void memory.save();
+    await delivered(pid);
   }
 
   /** What the file says now. */

@@ -13,7 +13,7 @@ export type Reading =
   | { readonly file: ConfigFile; readonly bytes?: Buffer; readonly written?: undefined; readonly error: string };
 
 /** `undefined` if the file is gone. */
-async function read(file: ConfigFile, previous: Reading | undefined): Promise<Reading | undefined> {
+export async function read(file: ConfigFile, previous: Reading | undefined): Promise<Reading | undefined> {
   let bytes: Buffer | undefined;
   try {
     bytes = readSmallFile(file.path);

@@ -3,7 +3,6 @@ import { readdir, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { CruetError, type Logger, messageOf } from 'cruet';
 import type { ConfigChanges, ConfigFileType, ConfigRevision, ConfigValue } from '../api.ts';
-import { Queues } from '../queues.ts';
 import { isSame } from '../values/entries.ts';
 import { MASK, maskChange } from '../values/secrets.ts';
 import { isDamage, readVersioned, writeVersioned } from './versioned-file.ts';
@@ -25,7 +24,7 @@ type IsSecret = (key: string) => boolean;
 export class History {
   readonly #folder: string;
   readonly #log: Logger;
-  readonly #queues = new Queues();
+  #tail: Promise<unknown> = Promise.resolve();
 
   constructor(dataDir: string, log: Logger) {
     this.#folder = join(dataDir, 'history');
@@ -33,7 +32,7 @@ export class History {
   }
 
   read(pid: string): Promise<PidHistory | undefined> {
-    return this.#queues.run(pid, () => this.#load(this.#pathOf(pid)));
+    return this.#inTurn(() => this.#load(this.#pathOf(pid)));
   }
 
   /** Never rejects: the change itself is made. */
@@ -69,19 +68,24 @@ export class History {
     for (const { path } of dated.slice(MAX_DELETED_PIDS)) await rm(path, { force: true });
   }
 
-  idle(): Promise<void> {
-    return this.#queues.idle();
+  async idle(): Promise<void> {
+    await this.#tail;
+  }
+
+  /** One file at a time, so that a thousand changes at once leave the disk and the descriptors to others. */
+  #inTurn<T>(task: () => Promise<T>): Promise<T> {
+    const result = this.#tail.then(task);
+    this.#tail = result.catch(() => undefined);
+    return result;
   }
 
   #rewrite(pid: string, change: (earlier: PidHistory | undefined) => PidHistory | undefined): Promise<void> {
     const path = this.#pathOf(pid);
-    return this.#queues
-      .run(pid, async () => {
-        const earlier = await this.#load(path);
-        const history = change(earlier);
-        if (history && !isSame(history, earlier)) await writeVersioned(path, history);
-      })
-      .catch((error) => this.#log.warn(`The history of ${pid} cannot be written: ${messageOf(error)}`));
+    return this.#inTurn(async () => {
+      const earlier = await this.#load(path);
+      const history = change(earlier);
+      if (history && !isSame(history, earlier)) await writeVersioned(path, history);
+    }).catch((error) => this.#log.warn(`The history of ${pid} cannot be written: ${messageOf(error)}`));
   }
 
   async #load(path: string): Promise<PidHistory | undefined> {

@@ -46,7 +46,7 @@ export function settingsFrom(
     const value = values.get(key);
     const given = value === undefined || isUnset(value, setting) ? undefined : convert(value, setting);
     const fallback =
-      typeof setting.default === 'string'
+      typeof setting.default === 'string' && setting.default.includes('${')
         ? substitute(setting.default, (name) => properties.get(name))
         : setting.default;
     return [key, Object.freeze(given ?? fallback)] as const;

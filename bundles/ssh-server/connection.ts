@@ -3,6 +3,7 @@ import type { Socket } from 'node:net';
 import { Security } from 'cruet/security';
 import type { Algorithms, Connection as Client, Session } from 'ssh2';
 import Server from 'ssh2/lib/server.js';
+import { SERVER_SOFTWARE } from '../../lib/ssh/records.ts';
 import { CHACHA_IS_FAST, disconnect, mendConnection, NO_KEEPALIVE } from '../../lib/ssh/workarounds.ts';
 import type { Hub, Login, Peer, Setup } from './hub.ts';
 import { formatAddress } from './listener.ts';
@@ -65,7 +66,7 @@ export class Connection implements Peer {
     // A server object is cheap, and one for each socket ties ssh2's client to this connection.
     const server = new Server({
       ...NO_KEEPALIVE,
-      ident: 'Cruet',
+      ident: SERVER_SOFTWARE,
       hostKeys: [...hostKeys],
       banner: settings.welcomeBanner,
       algorithms: { ...USUAL_ALGORITHMS, ...algorithms } as Algorithms,

@@ -1,5 +1,5 @@
 import { defineSettings, type SettingValues } from 'cruet/config';
-import { SERVER_BUNDLE, SHELL_PID } from '../../lib/ssh/records.ts';
+import { DEFAULTS, SERVER_BUNDLE, SHELL_PID } from '../../lib/ssh/records.ts';
 
 export const RESTART_COMMAND = `bundle:restart -f ${SERVER_BUNDLE}`;
 export const AUTH_METHODS = ['keyboard-interactive', 'password', 'publickey'] as const;
@@ -10,11 +10,17 @@ const integer = { type: 'integer', appliesAfter: RESTART_COMMAND } as const;
 const list = { type: 'list', appliesAfter: RESTART_COMMAND } as const;
 
 const table = {
-  sshPort: { ...integer, default: 8101, min: 0, max: 65535, description: 'The port to listen on; 0 takes a free one' },
-  sshHost: { ...text, default: '0.0.0.0', description: 'The address to listen on' },
+  sshPort: {
+    ...integer,
+    default: DEFAULTS.sshPort,
+    min: 0,
+    max: 65535,
+    description: 'The port to listen on; 0 takes a free one',
+  },
+  sshHost: { ...text, default: DEFAULTS.sshHost, description: 'The address to listen on' },
   sshIdleTimeout: {
     ...integer,
-    default: 1_800_000,
+    default: DEFAULTS.sshIdleTimeout,
     min: 0,
     description: 'Milliseconds without traffic after which a connection is closed; 0 for never',
   },

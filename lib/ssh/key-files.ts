@@ -1,5 +1,6 @@
 import { createPrivateKey, createPublicKey, type KeyObject } from 'node:crypto';
 import { CruetError, messageOf } from 'cruet';
+import { decodeText } from 'cruet/files';
 import { publicBlob } from './key-encoding.ts';
 import { readSmallFile } from './small-file.ts';
 
@@ -30,7 +31,13 @@ export async function readPublicKey(path: string): Promise<Buffer | undefined> {
 }
 
 async function readKeyText(path: string): Promise<string | undefined> {
-  return (await readSmallFile(path, MAX_KEY_BYTES))?.replace(/[ \t]*\r\n?|[ \t]+\n/g, '\n').trim();
+  const bytes = await readSmallFile(path, MAX_KEY_BYTES);
+  if (!bytes) return undefined;
+  const lines = decodeText(bytes).text.split(/\r\n|\r|\n/);
+  return lines
+    .map((line) => line.trim())
+    .join('\n')
+    .trim();
 }
 
 function fromPem(text: string, passphrase: string | undefined): KeyObject {

@@ -4,6 +4,9 @@ import { CruetError } from 'cruet';
 /** The symbolic name of the server's bundle, which is also the name of its folder under data/storage/. */
 export const SERVER_BUNDLE = 'org.apache.karaf.shell.ssh';
 export const SHELL_PID = 'org.apache.karaf.shell';
+/** What the server calls itself to its clients. */
+export const SERVER_SOFTWARE = 'Cruet';
+export const DEFAULTS = { sshPort: 8101, sshHost: '0.0.0.0', sshIdleTimeout: 1_800_000 };
 export const ENDPOINT_FILE = 'endpoint.json';
 export const RECORD_VERSION = 1;
 

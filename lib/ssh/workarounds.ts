@@ -1,7 +1,7 @@
 // Everything that depends on the insides of ssh2 1.17.0. test/lib/ssh/workarounds.test.ts holds a test for each.
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import type { Channel, Connection, PublicKeyAuthContext, Session } from 'ssh2';
+import type { Channel, Client, Connection, PublicKeyAuthContext, Session } from 'ssh2';
 import constants from 'ssh2/lib/protocol/constants.js';
 import crypto from 'ssh2/lib/protocol/crypto.js';
 import utils from 'ssh2/lib/protocol/utils.js';
@@ -61,7 +61,6 @@ const DISCONNECT_BY_APPLICATION = 11;
 const WINDOW = 2 * 1024 * 1024;
 const PACKET_SIZE = 32 * 1024;
 const SOCKET_BACKLOG = 512 * 1024;
-const SIGNATURE_ALGORITHMS = [...constants.DEFAULT_SERVER_HOST_KEY, 'ssh-dss'];
 
 /** What the server side can really do: it offers group exchange, but has no code for it. */
 export const SERVER_ALGORITHMS = {
@@ -69,6 +68,9 @@ export const SERVER_ALGORITHMS = {
   hmac: constants.SUPPORTED_MAC,
   kex: constants.SUPPORTED_KEX.filter((name) => !name.includes('group-exchange')),
 };
+
+/** Every signature algorithm that ssh2 knows, best first. */
+export const KEY_ALGORITHMS = [...constants.DEFAULT_SERVER_HOST_KEY, 'ssh-dss'];
 
 /** Without the optional native binding ChaCha20 is slow, and OpenSSH picks it whenever it is offered. */
 export const CHACHA_IS_FAST = crypto.bindingAvailable;
@@ -94,7 +96,7 @@ function announceEverySignatureAlgorithm(protocol: Protocol): void {
     protocol._onHandshakeComplete = complete;
     if (protocol._kex.remoteExtInfoEnabled) {
       protocol._kex.remoteExtInfoEnabled = false;
-      send(protocol, MESSAGE.extensionInfo, uint32(1), strings('server-sig-algs', SIGNATURE_ALGORITHMS.join(',')));
+      send(protocol, MESSAGE.extensionInfo, uint32(1), strings('server-sig-algs', KEY_ALGORITHMS.join(',')));
     }
     complete(negotiated);
   };
@@ -170,6 +172,11 @@ export function disconnect(connection: Connection, reason: string): void {
     // After a protocol error nothing more can be sent.
   }
   socket.end();
+}
+
+/** What a server calls itself, such as `OpenSSH_9.2p1`. */
+export function softwareOf(client: Client): string {
+  return (client as unknown as { _remoteVer: string })._remoteVer;
 }
 
 /** Opens a channel to the agent that the client forwards. The server side has no public call for it. */

@@ -38,7 +38,7 @@ export function createAcceptor(hub: Hub): Accept {
 
 /** Gives the reason if there is no room. An address that crowds the door loses its oldest place to a newcomer. */
 export function makeRoom(peers: Set<Peer>, address: string, settings: ServerSettings): string | undefined {
-  const waiting = [...peers].filter((peer) => !peer.login);
+  const waiting = [...peers].filter((peer) => !peer.identity);
   let refusal: string;
   if (peers.size >= settings.maxConnections) {
     refusal = `Too many connections (maxConnections = ${settings.maxConnections})`;

@@ -1,11 +1,11 @@
 import { setMaxListeners } from 'node:events';
 import type { Socket } from 'node:net';
-import { Security } from 'cruet/security';
+import { type Identity, Security } from 'cruet/security';
 import type { Algorithms, Connection as Client, Session } from 'ssh2';
 import Server from 'ssh2/lib/server.js';
 import { SERVER_SOFTWARE } from '../../lib/ssh/records.ts';
 import { CHACHA_IS_FAST, disconnect, mendConnection, NO_KEEPALIVE } from '../../lib/ssh/workarounds.ts';
-import type { Hub, Login, Peer, Setup } from './hub.ts';
+import type { Hub, Peer, Setup } from './hub.ts';
 import { formatAddress } from './listener.ts';
 import { LoginDialogue } from './login.ts';
 import { RemoteSession } from './session.ts';
@@ -36,7 +36,7 @@ const USUAL_ALGORITHMS = {
 /** One client, from its first byte to the close of its socket. */
 export class Connection implements Peer {
   readonly address: string;
-  login: Login | undefined;
+  identity: Identity | undefined;
   readonly #hub: Hub;
   readonly #socket: Socket;
   readonly #origin: string;
@@ -56,8 +56,8 @@ export class Connection implements Peer {
     this.#dialogue = new LoginDialogue(hub, settings, {
       origin: this.#origin,
       signal: this.#ending.signal,
-      admit: (login) => {
-        this.login = login;
+      admit: (identity) => {
+        this.identity = identity;
         clearTimeout(this.#loginTimer);
         this.setIdleTimeout(idleTimeoutOf(hub.setup?.settings ?? settings));
       },
@@ -79,13 +79,13 @@ export class Connection implements Peer {
   }
 
   setIdleTimeout(milliseconds: number): void {
-    if (this.login) this.#socket.setTimeout(milliseconds);
+    if (this.identity) this.#socket.setTimeout(milliseconds);
   }
 
   async end(reason: string): Promise<void> {
     if (!this.#ending.signal.aborted) {
       this.#ending.abort();
-      this.#hub.log[this.login ? 'info' : 'debug'](`Closing the connection from ${this.#origin}: ${reason}`);
+      this.#hub.log[this.identity ? 'info' : 'debug'](`Closing the connection from ${this.#origin}: ${reason}`);
       if (this.#sessions.size > 0) {
         for (const session of this.#sessions) session.cutShort(reason);
         await within(HANG_UP_GRACE, this.#closed);
@@ -103,7 +103,7 @@ export class Connection implements Peer {
   async drain(reason: string): Promise<void> {
     const sessions = [...this.#sessions];
     await Promise.all(sessions.map(({ isConsole, done }) => within(isConsole ? CONSOLE_GRACE : COMMAND_GRACE, done)));
-    if (this.login && this.#sessions.size === 0) await within(HANG_UP_GRACE, this.#closed);
+    if (this.identity && this.#sessions.size === 0) await within(HANG_UP_GRACE, this.#closed);
     return this.end(reason);
   }
 
@@ -122,13 +122,13 @@ export class Connection implements Peer {
     client.on('authentication', (request) => this.#dialogue.handle(request));
     // With no listener for them, ssh2 refuses every kind of port forwarding.
     client.on('session', (accept, reject) => {
-      if (!this.login || this.#ending.signal.aborted || this.#sessions.size >= MAX_SESSIONS) reject();
-      else this.#open(client, accept(), this.login);
+      if (!this.identity || this.#ending.signal.aborted || this.#sessions.size >= MAX_SESSIONS) reject();
+      else this.#open(client, accept(), this.identity);
     });
   }
 
-  #open(client: Client, session: Session, login: Login): void {
-    const remote = new RemoteSession(this.#hub, client, session, login);
+  #open(client: Client, session: Session, identity: Identity): void {
+    const remote = new RemoteSession(this.#hub, client, session, identity);
     this.#sessions.add(remote);
     void remote.done.then(() => this.#sessions.delete(remote));
   }
@@ -142,8 +142,8 @@ export class Connection implements Peer {
     clearTimeout(this.#loginTimer);
     this.#abortSessions();
     this.#hub.peers.delete(this);
-    if (!this.login) this.#dialogue.abandoned();
-    else this.#hub.context?.get(Security)?.audit({ identity: this.login.identity, type: 'logout', action: 'ssh' });
+    if (!this.identity) this.#dialogue.abandoned();
+    else this.#hub.context?.get(Security)?.audit({ identity: this.identity, type: 'logout', action: 'ssh' });
   }
 }
 

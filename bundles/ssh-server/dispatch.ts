@@ -1,9 +1,9 @@
 import { type BundleContext, CruetError, type ServiceKey, type ServiceReference } from 'cruet';
 import { Security } from 'cruet/security';
 import { type Channel, Shell } from 'cruet/shell';
-import { accessProblem } from './access.ts';
+import { ACCESS_LOST } from './access.ts';
 import { type SshChannel, SshExecHandler, SshSubsystem } from './api.ts';
-import { best, type Hub, type Login, waitFor } from './hub.ts';
+import { best, type Hub, waitFor } from './hub.ts';
 
 /** How long a session waits for the end of the boot, or for a bundle that is restarting. */
 const PATIENCE = 10_000;
@@ -19,14 +19,14 @@ export function mayHaveSubsystem({ context }: Hub, name: string): boolean {
 }
 
 /** Has a request served by whoever provides it, and gives the exit status. */
-export async function dispatch(hub: Hub, login: Login, request: Request, channel: Channel): Promise<number> {
+export async function dispatch(hub: Hub, request: Request, channel: Channel): Promise<number> {
   const patiently = { signal: channel.signal, timeout: PATIENCE };
   // A client that connects in the first instant should find the commands of the bundles that start after this one.
   await waitFor(hub, ({ framework }) => framework.state !== 'starting' || undefined, patiently);
   const security = await waitFor(hub, best(Security), patiently);
   if (!security) throw missing('security');
-  const problem = await security.run((service) => accessProblem(service, login));
-  if (problem) throw new CruetError('SSH_ACCESS_LOST', problem);
+  const roles = await security.run((service) => service.rolesOf(channel.identity));
+  if (!roles) throw new CruetError('SSH_ACCESS_LOST', ACCESS_LOST);
 
   if (request.type === 'subsystem') {
     const subsystem = await waitFor(hub, (context) => findSubsystem(context, request.name) ?? null, patiently);

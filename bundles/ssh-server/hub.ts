@@ -18,15 +18,10 @@ export interface Listener {
   readonly port: number;
 }
 
-export interface Login {
-  readonly identity: Identity;
-  /** `sshRole` as it was at the login: a later change to it throws nobody out. */
-  readonly requiredRole: string | undefined;
-}
-
 export interface Peer {
   readonly address: string;
-  readonly login: Login | undefined;
+  /** Set by the login. */
+  readonly identity: Identity | undefined;
   setIdleTimeout(milliseconds: number): void;
   /** Ends its commands now, and tells the user why. Resolves when the socket is closed. */
   end(reason: string): Promise<void>;

@@ -34,41 +34,39 @@ export async function start(context: BundleContext): Promise<void> {
   let settled = disabled || (hub.listener !== undefined && ['rollback', 'crash'].includes(context.startReason));
   // The block stays after the settings are loaded, because that is what declares them to config-admin.
   const configuration = Configuration.filter(`(service.pid=${SHELL_PID})`).optional();
-  context.use({ admin: ConfigAdmin, settings: ServerSettings.optional(), configuration }, ({ admin, settings }) => {
+  context.use({ admin: ConfigAdmin, settings: ServerSettings, configuration }, ({ admin, settings }) => {
     const attempt = loading.then(async () => {
-      if (!settled) settled = await load(context, accept, settings, admin.get(SHELL_PID)?.problem);
+      if (!settled) await load(context, accept, settings, admin.get(SHELL_PID)?.problem);
+      settled = true;
     });
     loading = attempt.catch(() => undefined);
     return attempt;
   });
 }
 
-/** Gives false while the settings have yet to be delivered. */
 async function load(
   context: BundleContext,
   accept: Accept,
-  settings: ServerSettings | undefined,
+  settings: ServerSettings,
   problem: string | undefined,
-): Promise<boolean> {
+): Promise<void> {
   try {
     if (problem) throw new CruetError('SSH_BAD_SETTINGS', `Cannot load the SSH settings: ${problem}`);
-    if (settings) await serve(context, hub, settings, accept);
-    return settings !== undefined;
+    await serve(context, hub, settings, accept);
   } catch (error) {
     if (hub.listener || !(await fallBack(context, accept, settings))) throw error;
     context.log.error(`SSH is serving with its last good settings. ${messageOf(error)}. Then run ${RESTART_COMMAND}`);
     // Whoever asked for this start is told the cause; a boot goes on.
     if (context.startReason === 'start') throw error;
-    return true;
   }
 }
 
-async function fallBack(context: BundleContext, accept: Accept, failed: ServerSettings | undefined): Promise<boolean> {
+async function fallBack(context: BundleContext, accept: Accept, failed: ServerSettings): Promise<boolean> {
   // A failed restart is followed by a rollback, which falls back.
   if (context.startReason === 'restart' || context.startReason === 'update') return false;
   try {
     const lastGood = await readLastGood(context);
-    if (lastGood) await serve(context, hub, { ...lastGood, hostKeyPassword: failed?.hostKeyPassword }, accept);
+    if (lastGood) await serve(context, hub, { ...lastGood, hostKeyPassword: failed.hostKeyPassword }, accept);
     return lastGood !== undefined;
   } catch (error) {
     context.log.warn(`The last good SSH settings cannot serve either: ${messageOf(error)}`);

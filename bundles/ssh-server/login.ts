@@ -4,7 +4,7 @@ import type { AuthContext, KeyboardAuthContext, PublicKeyAuthContext } from 'ssh
 import parser from 'ssh2/lib/protocol/keyParser.js';
 import { fingerprint } from '../../lib/ssh/wire.ts';
 import { acceptKeyQuery } from '../../lib/ssh/workarounds.ts';
-import { best, type Hub, type Login, waitFor } from './hub.ts';
+import { best, type Hub, waitFor } from './hub.ts';
 import type { ServerSettings } from './settings.ts';
 
 /** Keys that are merely offered are not attempts, since an agent may hold many. This bounds them. */
@@ -15,7 +15,7 @@ export interface Door {
   readonly origin: string;
   /** Aborted when the connection ends. */
   readonly signal: AbortSignal;
-  admit(login: Login): void;
+  admit(identity: Identity): void;
   end(reason: string): unknown;
 }
 
@@ -86,7 +86,8 @@ export class LoginDialogue {
   async #checkKey(request: PublicKeyAuthContext): Promise<void> {
     const { username, key, signature, blob, hashAlgo } = request;
     if (!signature || !blob) {
-      const known = await this.#ask((security) => security.knowsKey(this.#settings.sshRealm, username, key.data));
+      const realm = this.#settings.sshRealm;
+      const known = await this.#ask((security) => security.knowsKey(realm, username, key.data, this.#door.origin));
       if (this.#door.signal.aborted) return;
       if (known) return acceptKeyQuery(request);
       this.#unknownKey = { user: username, fingerprint: fingerprint(key.data) };
@@ -116,13 +117,13 @@ export class LoginDialogue {
       this.#auditRefusal(user, reason);
       return void this.#door.end(reason);
     }
-    this.#door.admit({ identity, requiredRole });
+    this.#door.admit(identity);
     request.accept();
   }
 
   #hasTooMany({ user }: Identity): boolean {
     const limit = this.#settings['max-concurrent-sessions'];
-    return limit > 0 && [...this.#hub.peers].filter((peer) => peer.login?.identity.user === user).length >= limit;
+    return limit > 0 && [...this.#hub.peers].filter((peer) => peer.identity?.user === user).length >= limit;
   }
 
   /** Waits while the security bundle is away; the time limit of the login bounds that. */

@@ -1,12 +1,13 @@
 import { setMaxListeners } from 'node:events';
 import { CruetError, messageOf } from 'cruet';
+import type { Identity } from 'cruet/security';
 import type { Connection, ServerChannel, Session } from 'ssh2';
 import { inputOf } from '../../lib/ssh/channel-input.ts';
 import { ChannelWriter } from '../../lib/ssh/channel-writer.ts';
 import { mendSession, openAgentChannel } from '../../lib/ssh/workarounds.ts';
 import { FORWARDED_AGENT, type ForwardedAgent } from './api.ts';
 import { dispatch, mayHaveSubsystem, type Request } from './dispatch.ts';
-import type { Hub, Login } from './hub.ts';
+import type { Hub } from './hub.ts';
 import { RemoteTerminal } from './terminal.ts';
 
 const INTERRUPTING_SIGNALS = ['INT', 'TERM', 'HUP', 'QUIT', 'KILL'];
@@ -19,7 +20,7 @@ export class RemoteSession {
   readonly done: Promise<void>;
   isConsole = false;
   readonly #hub: Hub;
-  readonly #login: Login;
+  readonly #identity: Identity;
   readonly #over = new AbortController();
   readonly #interruptListeners: (() => void)[] = [];
   readonly #state: Record<string, unknown> = {};
@@ -27,9 +28,9 @@ export class RemoteSession {
   #running: { channel: ServerChannel; writer: ChannelWriter } | undefined;
   #markDone = (): void => {};
 
-  constructor(hub: Hub, connection: Connection, session: Session, login: Login) {
+  constructor(hub: Hub, connection: Connection, session: Session, identity: Identity) {
     this.#hub = hub;
-    this.#login = login;
+    this.#identity = identity;
     this.done = new Promise((resolve) => {
       this.#markDone = resolve;
     });
@@ -78,8 +79,8 @@ export class RemoteSession {
     const { signal } = this.#over;
     this.#running = { channel, writer };
     this.isConsole = request.type === 'shell' && this.#terminal !== undefined;
-    dispatch(this.#hub, this.#login, request, {
-      identity: this.#login.identity,
+    dispatch(this.#hub, request, {
+      identity: this.#identity,
       input: inputOf(channel, signal),
       write: async (data) => (signal.aborted ? undefined : writer.write(data)),
       // A terminal has one stream, and two would reach the screen out of order.

@@ -1,0 +1,95 @@
+import { messageOf } from 'cruet';
+import { asFailure, Cancelled, Failure } from '../failures.ts';
+import { throwIfCancelled, unlessCancelled } from '../io/cancellation.ts';
+import { type Frame, Outcome } from '../language/frame.ts';
+import { textOf, type Value } from '../language/values.ts';
+import { insufficientCredentials } from './access.ts';
+import { canonicalWords, type ParsedWords, parseWords } from './arguments.ts';
+import type { Entry } from './catalogue.ts';
+import { fullName, isReadOnly } from './declaration.ts';
+import { helpPage } from './help-page.ts';
+import { openInvocation } from './invocation.ts';
+import { valueOfResult } from './result.ts';
+import { type MaskedCall, maskCall } from './secrets.ts';
+import { notFound } from './suggestions.ts';
+
+/** The one way to a command: authorises it, parses its words, audits it and runs it. */
+export async function dispatch(
+  typedName: string,
+  entry: Entry | undefined,
+  values: readonly Value[],
+  frame: Frame,
+): Promise<Outcome> {
+  const { session, signal } = frame;
+  if (!entry) throw await notFound(typedName, session);
+  const { command } = entry;
+  const parsed = parseWords(command, values.map(textOf));
+  const call = await unlessCancelled(maskCall(entry, parsed, session), signal);
+  if (call.secrets.length > 0) session.sawSecret = true;
+  const refuse = (failure: Failure): never => {
+    session.access.audit('refusal', call.text);
+    throw failure;
+  };
+
+  const grant = await unlessCancelled(session.access.grant().catch(refuse), signal);
+  if (!grant.permits(command)) refuse(await notFound(typedName, session));
+  if (parsed.help) return new Outcome(helpPage(command, frame.stdout.terminal));
+  if (parsed.problem) {
+    const name = fullName(command);
+    const hint = frame.stderr.terminal && `Try "${name} --help".`;
+    throw new Failure(parsed.problem, { prefix: `Error executing command ${name}: `, hint });
+  }
+  // How a listing is printed has no bearing on who may see it.
+  const typedOptions = parsed.typedOptions.filter(({ parameter }) => parameter.name in (command.options ?? {}));
+  if (!grant.permits(command, canonicalWords({ ...parsed, typedOptions }))) refuse(insufficientCredentials());
+
+  // Before it runs, since it may stop the container or never return.
+  if (!isReadOnly(command)) session.access.audit('change', call.text);
+  return run(entry, parsed, values, frame, call);
+}
+
+async function run(
+  entry: Entry,
+  parsed: ParsedWords,
+  values: readonly Value[],
+  frame: Frame,
+  call: MaskedCall,
+): Promise<Outcome> {
+  const { invocation, status, drained, close } = openInvocation(entry.command, parsed, frame);
+  const work = async (): Promise<Outcome> => {
+    try {
+      const result = await entry.run(invocation, frame, values);
+      await drained();
+      if (result instanceof Outcome) return result;
+      return new Outcome(valueOfResult(result, entry.command, parsed, frame.stdout.terminal), status());
+    } catch (error) {
+      if (error instanceof Cancelled || (invocation.signal.aborted && hasName(error, 'AbortError'))) {
+        throw new Cancelled();
+      }
+      recordFailure(error, entry, frame, call);
+      throw asFailure(error);
+    }
+  };
+  try {
+    throwIfCancelled(frame.signal);
+    return await unlessCancelled(work(), frame.signal);
+  } finally {
+    close();
+  }
+}
+
+function recordFailure(error: unknown, { command }: Entry, { session }: Frame, call: MaskedCall): void {
+  const mask = (text: string): string =>
+    call.secrets.reduce((masked, secret) => (secret ? masked.replaceAll(secret, '***') : masked), text);
+  const message = mask(messageOf(error));
+  if (!isReadOnly(command)) session.access.audit('change', call.text, message);
+  if (error instanceof Failure || hasName(error, 'CruetError')) return;
+  const stack = error instanceof Error && error.stack ? mask(error.stack) : undefined;
+  const detail = call.secrets.length === 0 ? error : Object.assign(new Error(message), { stack });
+  session.hub.context.log.error(`The command ${fullName(command)} failed: ${message}`, detail);
+}
+
+/** By name, since an error may come from a worker thread or from another copy of the class. */
+function hasName(error: unknown, name: string): boolean {
+  return typeof error === 'object' && error !== null && 'name' in error && error.name === name;
+}

@@ -1,0 +1,106 @@
+import type { Argument, Parameter } from '../api.ts';
+import { takeTurns, within } from '../io/cancellation.ts';
+import { outline } from '../language/outline.ts';
+import type { ShellSession } from '../session.ts';
+import { quote } from '../text/escape.ts';
+import { type Binding, canonicalWords, type ParsedWords, parseWords } from './arguments.ts';
+import type { Entry } from './catalogue.ts';
+import { type Declaration, fullName, optionsOf } from './declaration.ts';
+import { nearNames } from './suggestions.ts';
+
+const DECISION_MS = 1_000;
+/** Text that takes more looking into than this is taken to hold a secret. */
+const MOST_WORDS_EXAMINED = 2_000;
+const SECRET_ASSIGNMENT = /(?:pass(?:word|wd|phrase)?|pwd?|secret|token|credentials?|api.?key)\s*=\s*[^\s=]/i;
+const URL_PASSWORD = /(:\/\/[^\s/:@]*:)([^\s/@]+)@/g;
+
+export interface MaskedCall {
+  /** The command and its words, fit for a log. */
+  readonly text: string;
+  readonly secrets: readonly string[];
+}
+
+export async function maskCall(entry: Entry, parsed: ParsedWords, session: ShellSession): Promise<MaskedCall> {
+  const hidden = await secretParameters(entry, parsed, session);
+  // A command line that is passed on, as to ssh:ssh or watch, can hold secrets of its own.
+  const passedOn = parsed.typedArguments.filter(({ parameter }) => (parameter as Argument).verbatim);
+  const line = passedOn.map(({ value }) => quote(String(value))).join(' ');
+  if (passedOn[0] && entry.command.syntax !== 'raw' && (await holdsSecret(line, session))) {
+    hidden.add(passedOn[0].parameter);
+  }
+  const secrets: string[] = [];
+  const mask = ({ parameter, value }: Binding): string => {
+    // After a slip in typing, a secret may have landed in the place of any other value.
+    if (hidden.has(parameter) || (parsed.problem && canHoldSecret(entry.command))) {
+      secrets.push(String(value));
+      return '***';
+    }
+    const masked = String(value).replace(URL_PASSWORD, (_all, before: string, password: string) => {
+      secrets.push(password);
+      return `${before}***@`;
+    });
+    return quote(masked);
+  };
+  return { text: [fullName(entry.command), ...canonicalWords(parsed, mask)].join(' '), secrets };
+}
+
+async function secretParameters(entry: Entry, parsed: ParsedWords, session: ShellSession): Promise<Set<Parameter>> {
+  const typed = { args: parsed.args, options: parsed.options, session: session.view };
+  const parameters = new Set([...parsed.typedOptions, ...parsed.typedArguments].map(({ parameter }) => parameter));
+  for (const parameter of parameters) {
+    const { secret } = parameter;
+    const decide = async (): Promise<boolean> =>
+      Boolean(typeof secret === 'function' ? await entry.asProvider(() => secret(typed)) : secret);
+    // A function that fails or does not answer has not said that the value is harmless.
+    const isSecret = secret && (await within(DECISION_MS, decide()).catch(() => true)) !== false;
+    if (!isSecret) parameters.delete(parameter);
+  }
+  return parameters;
+}
+
+function canHoldSecret(command: Declaration): boolean {
+  return [...Object.values(command.arguments ?? {}), ...optionsOf(command)].some(({ secret }) => secret);
+}
+
+/** Whether a command line seems to hold a secret, even if it is wrong, or only quotes or defines a command. */
+export async function holdsSecret(line: string, session: ShellSession): Promise<boolean> {
+  if (SECRET_ASSIGNMENT.test(line) || line.search(URL_PASSWORD) >= 0) return true;
+  const texts = [line];
+  let examined = 0;
+  for (const text of texts) {
+    for (const command of outline(text).commands) {
+      const words = command.map((word) => word.text);
+      for (const [index, word] of words.entries()) {
+        if (++examined > MOST_WORDS_EXAMINED) return true;
+        await takeTurns();
+        if (/\s/.test(word) && word !== text) texts.push(word);
+        else if (await startsSecretCall(word, words.slice(index + 1), index === 0, session)) return true;
+      }
+    }
+  }
+  return false;
+}
+
+async function startsSecretCall(name: string, rest: string[], first: boolean, session: ShellSession): Promise<boolean> {
+  // What only refers to a variable, as the body of an alias does, gives nothing away.
+  if (rest.every((word) => /^\$\{?\w+\}?$/.test(word))) return false;
+  const { commands } = session;
+  const followed = commands.follow(name);
+  const alias = commands.resolve(name)?.alias;
+  if (alias && !/^[^$]*\$args\s*\}$/.test(alias.source)) {
+    // There is no telling where this alias puts its arguments.
+    const inner = outline(alias.source).commands.map(([word]) => commands.follow(word?.text ?? '')?.entry.command);
+    return inner.some((command) => command && canHoldSecret(command));
+  }
+  if (followed) {
+    const { entry, words } = followed;
+    if (!canHoldSecret(entry.command)) return false;
+    const parsed = parseWords(entry.command, [...words, ...rest]);
+    if (parsed.problem && !parsed.help && (first || name.includes(':'))) return true;
+    return (await secretParameters(entry, parsed, session)).size > 0;
+  }
+  if (!first || alias) return false;
+  const risky = commands.all().filter(({ command }) => canHoldSecret(command));
+  const names = risky.map(({ command }) => fullName(command));
+  return nearNames(name, names).length > 0;
+}

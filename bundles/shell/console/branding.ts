@@ -1,0 +1,83 @@
+import { join } from 'node:path';
+import { messageOf } from 'cruet';
+import { readScript } from '../io/files.ts';
+import { Capture } from '../io/streams.ts';
+import { readVariable } from '../language/expansion.ts';
+import { textOf } from '../language/values.ts';
+import type { ShellSession } from '../session.ts';
+import { escapeControls } from '../text/escape.ts';
+import { bold, cyan, showsColour, withoutStyles } from '../text/style.ts';
+
+const DEFAULT_PROMPT = `${bold('${USER}')}@\${APPLICATION}(\${SUBSHELL})> `;
+const LONGEST_PROMPT = 1_000;
+
+const LOGO = String.raw`
+     _
+    (_)      ___                 _
+    | |     / __| _ _  _  _  ___| |_
+   /   \   | (__ | '_|| || |/ -_)  _|
+  (_____)   \___||_|   \_,_|\___|\__|
+`;
+
+/** The banner and the prompt, which etc/branding.properties can replace. */
+export class Branding {
+  readonly #session: ShellSession;
+  readonly #entries: Readonly<Record<string, string>>;
+
+  private constructor(session: ShellSession, entries: Readonly<Record<string, string>>) {
+    this.#session = session;
+    this.#entries = entries;
+  }
+
+  static async of(session: ShellSession): Promise<Branding> {
+    const entries = {};
+    for (const name of ['branding.properties', ...(session.isLocal ? [] : ['branding-ssh.properties'])]) {
+      try {
+        const text = await readScript(join(session.framework.paths.etc, name));
+        Object.assign(entries, (await import('properties-file')).getProperties(text));
+      } catch (error) {
+        const absent = (error as NodeJS.ErrnoException).code === 'ENOENT';
+        if (!absent) session.hub.context.log.warn(`etc/${name} cannot be read: ${messageOf(error)}`);
+      }
+    }
+    return new Branding(session, entries);
+  }
+
+  banner(): string {
+    const { isLocal, framework } = this.#session;
+    const lines = [
+      cyan(LOGO),
+      `  ${bold('Cruet')} ${framework.version}`,
+      '',
+      `${bold('Tab')} completes. ${bold('help')} lists the commands, and ${bold('--help')} after one explains it.`,
+      isLocal
+        ? `${bold('Ctrl-D')} or ${bold('system:shutdown')} stops the container.`
+        : `${bold('Ctrl-D')} or ${bold('logout')} ends this console; ${bold('system:shutdown')} stops the container.`,
+      '',
+    ];
+    return this.#styled(`${this.#entries.welcome ?? lines.join('\n')}\n`);
+  }
+
+  /** A prompt that fails or is interrupted gives way to a plain one. */
+  async prompt(): Promise<string> {
+    const session = this.#session;
+    const prompt = await session
+      .interruptibly(async (signal) => {
+        const frame = { ...session.frame(signal), stderr: new Capture() };
+        const read = async (name: string): Promise<string> =>
+          textOf(await readVariable(name, frame)).slice(0, LONGEST_PROMPT);
+        const template = (await read('PROMPT')) || (await read('prompt')) || this.#entries.prompt || DEFAULT_PROMPT;
+        let text = '';
+        for (const [index, piece] of template.split(/\$\{([^{}]+)\}/).entries()) {
+          text += index % 2 === 0 ? piece : escapeControls(await read(piece));
+        }
+        return text.slice(0, LONGEST_PROMPT);
+      })
+      .catch(() => undefined);
+    return this.#styled(prompt ?? '> ');
+  }
+
+  #styled(text: string): string {
+    return showsColour(this.#session.tty?.terminal) ? text : withoutStyles(text);
+  }
+}

@@ -1,0 +1,59 @@
+import type { Table } from '../api.ts';
+import { escapeControls, escapeLines } from './escape.ts';
+import { clip, pad, widthOf } from './width.ts';
+
+const SEPARATOR = ' │ ';
+const NARROWEST = 6;
+
+/** `width` 0 clips nothing. Unformatted, there is no title row and tabs part the cells. */
+export function renderTable(table: Table, { width, formatted }: { width: number; formatted: boolean }): string {
+  const { columns } = table;
+  const titles = columns.map((column) => cellText(column.title ?? column.key));
+  const rows = table.rows.map((row) => columns.map((column) => cellText(row[column.key])));
+  const widths = titles.map((title, index) =>
+    rows.reduce((widest, row) => Math.max(widest, widthOf(row[index] ?? '')), widthOf(title)),
+  );
+  if (formatted && width > 0) shrink(widths, table, width);
+
+  const line = (cells: readonly string[]): string => {
+    const fitted = cells.map((cell, index) => {
+      const room = widths[index] ?? 0;
+      const align = columns[index]?.align;
+      const last = index === cells.length - 1;
+      return last && align !== 'right' ? clip(cell, room) : pad(clip(cell, room), room, align);
+    });
+    return fitted.join(formatted ? SEPARATOR : '\t');
+  };
+  const heading = table.heading === undefined ? [] : [escapeLines(table.heading)];
+  const top = formatted ? [line(titles), widths.map((each) => '─'.repeat(each)).join('─┼─')] : [];
+  return [...heading, ...top, ...rows.map(line)].join('\n');
+}
+
+/** Narrows the widest of the columns that allow it, until the table fits or none can give more. */
+function shrink(widths: number[], { columns }: Table, available: number): void {
+  const total = (limit: number): number =>
+    widths.reduce((sum, width, index) => sum + (columns[index]?.shrink ? Math.min(width, limit) : width), 0) +
+    SEPARATOR.length * (widths.length - 1);
+  let limit = Math.min(available, Math.max(...widths));
+  while (limit > NARROWEST && total(limit) > available) limit--;
+  for (const [index, width] of widths.entries()) {
+    if (columns[index]?.shrink) widths[index] = Math.min(width, Math.max(limit, NARROWEST));
+  }
+}
+
+function cellText(value: unknown): string {
+  if (Array.isArray(value)) return value.map(cellText).join(', ');
+  if (value instanceof Date) return value.toJSON() ?? '';
+  return escapeControls(typeof value === 'object' && value !== null ? toJson(value, 0) : String(value ?? ''));
+}
+
+/** JSON that also takes big integers, maps and sets, and holds no character that a terminal would obey. */
+export function toJson(value: unknown, indent = 2): string {
+  const replacer = (_key: string, item: unknown): unknown => {
+    if (item instanceof Map) return Object.fromEntries(item);
+    if (item instanceof Set) return [...item];
+    return typeof item === 'bigint' ? String(item) : item;
+  };
+  const json = JSON.stringify(value, replacer, indent) ?? 'null';
+  return json.replace(/[\x7f-\x9f]/g, (character) => `\\u00${character.charCodeAt(0).toString(16)}`);
+}

@@ -1,0 +1,80 @@
+import { eastAsianWidth } from 'get-east-asian-width';
+
+const ASCII = /^[\x20-\x7e\n]*$/;
+const INVISIBLE = /^[\p{Mn}\p{Me}\p{Cf}]+$/u;
+const EMOJI = /^\p{Emoji_Presentation}|\ufe0f/u;
+/** Intl.Segmenter takes quadratic time on a long text, so it is given pieces. */
+const PIECE = 256;
+
+let segmenter: Intl.Segmenter | undefined;
+
+/** Splits text into what a reader sees as single characters. */
+export function graphemes(text: string): string[] {
+  if (ASCII.test(text)) return text.split('');
+  segmenter ??= new Intl.Segmenter();
+  const all: string[] = [];
+  for (let start = 0; start < text.length; ) {
+    const piece = Array.from(segmenter.segment(text.slice(start, start + PIECE)), ({ segment }) => segment);
+    // The cut may have split a character, or a surrogate pair that belongs to the one before.
+    if (start + PIECE < text.length && piece.length > 2) piece.length -= 2;
+    for (const grapheme of piece) start += grapheme.length;
+    all.push(...piece);
+  }
+  return all;
+}
+
+export function graphemeWidth(grapheme: string): number {
+  const code = grapheme.codePointAt(0) ?? 0;
+  if (grapheme.length === 1 && code < 0x300) return 1;
+  if (INVISIBLE.test(grapheme)) return 0;
+  return EMOJI.test(grapheme) ? 2 : eastAsianWidth(code);
+}
+
+/** The columns that one line of plain text takes. */
+export function widthOf(text: string): number {
+  return ASCII.test(text) ? text.length : graphemes(text).reduce((sum, each) => sum + graphemeWidth(each), 0);
+}
+
+export function pad(text: string, width: number, align: 'left' | 'right' = 'left'): string {
+  const padding = ' '.repeat(Math.max(0, width - widthOf(text)));
+  return align === 'right' ? padding + text : text + padding;
+}
+
+/** Cuts text into rows of at most `width` columns. */
+export function splitByWidth(text: string, width: number): string[] {
+  const rows: string[] = [];
+  let row = '';
+  let used = 0;
+  for (const grapheme of graphemes(text)) {
+    const needed = graphemeWidth(grapheme);
+    if (used + needed > width && row !== '') {
+      rows.push(row);
+      row = '';
+      used = 0;
+    }
+    row += grapheme;
+    used += needed;
+  }
+  return [...rows, row];
+}
+
+export function clip(text: string, width: number): string {
+  return widthOf(text) <= width ? text : `${splitByWidth(text, width - 1)[0]}…`;
+}
+
+/** Breaks paragraphs at blanks. A width of 0 or less breaks nothing. */
+export function wrap(text: string, width: number): string[] {
+  return text.split('\n').flatMap((paragraph) => {
+    if (width <= 0) return [paragraph];
+    const lines: string[] = [];
+    let line: string | undefined;
+    for (const word of paragraph.split(' ')) {
+      if (line !== undefined && widthOf(`${line} ${word}`) > width) {
+        lines.push(line);
+        line = undefined;
+      }
+      line = line === undefined ? word : `${line} ${word}`;
+    }
+    return [...lines, line ?? ''];
+  });
+}

@@ -3,6 +3,10 @@ import { type FilterNode, matchesNode } from './filter-match.ts';
 
 const MAX_FILTER_LENGTH = 65_536;
 const MAX_FILTER_DEPTH = 64;
+const MAX_RECENT_TREES = 64;
+
+/** A key's filter is parsed when the key is made and again at each look-up. */
+const recentTrees = new Map<string, FilterNode>();
 
 export interface Filter {
   /** Property names are compared without regard to case; a list matches when any item does. */
@@ -24,7 +28,13 @@ export function parseFilterTree(text: string): FilterNode {
   if (text.length > MAX_FILTER_LENGTH) {
     throw new CruetError('INVALID_FILTER', `The filter is longer than ${MAX_FILTER_LENGTH} characters. Shorten it.`);
   }
-  return new FilterParser(text).parse();
+  let tree = recentTrees.get(text);
+  if (!tree) {
+    tree = new FilterParser(text).parse();
+    if (recentTrees.size >= MAX_RECENT_TREES) recentTrees.clear();
+    recentTrees.set(text, tree);
+  }
+  return tree;
 }
 
 class FilterParser {

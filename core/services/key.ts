@@ -49,6 +49,6 @@ function keyFor<T>(need: Omit<Need, 'type'>): ServiceKey<T> {
   });
 }
 
-export function allOf(first: string | undefined, second: string): string {
+function allOf(first: string | undefined, second: string): string {
   return first === undefined ? second : `(&${first}${second})`;
 }

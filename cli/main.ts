@@ -1,0 +1,85 @@
+import { codeOf, messageOf } from '../core/errors.ts';
+import { readVersion } from '../core/launch/environment.ts';
+
+interface Subcommand {
+  readonly usage: string;
+  readonly summary: string;
+  /** It answers --help itself. */
+  readonly ownHelp?: boolean;
+  /** Gives the exit status. Each loads its own code, so that none pays for another's. */
+  run(args: string[]): Promise<number>;
+}
+
+const launchers = () => import('./launchers.ts');
+
+function container(mode: string, summary: string): Subcommand {
+  return { usage: '[OPTIONS]', summary, run: async (args) => (await launchers()).runContainer([mode, ...args]) };
+}
+
+const SUBCOMMANDS: Readonly<Record<string, Subcommand>> = {
+  console: container('console', 'Run the container with a local console (the default)'),
+  server: container('server', 'Run the container in the foreground, with SSH only'),
+  run: container('run', 'Like server, and log to standard output'),
+  start: {
+    usage: '[OPTIONS]',
+    summary: 'Start the container in the background, and return when it is ready',
+    run: async (args) => (await launchers()).runStart(args),
+  },
+  stop: {
+    usage: '[--timeout SECONDS] [--force]',
+    summary: 'Shut the container down and wait for it',
+    run: async (args) => (await launchers()).runStop(args),
+  },
+  status: {
+    usage: '',
+    summary: 'Say whether the container is running',
+    run: async (args) => (await launchers()).runStatus(args),
+  },
+  init: {
+    usage: '[FOLDER]',
+    summary: 'Copy the missing default files and links into a base',
+    run: async (args) => (await launchers()).runInit(args),
+  },
+};
+
+function help(): string {
+  const rows = Object.entries(SUBCOMMANDS).map(
+    ([name, { usage, summary }]) => `  ${`${name} ${usage}`.padEnd(36)}${summary}`,
+  );
+  return `Usage: cruet [COMMAND]
+
+${rows.join('\n')}
+
+OPTIONS
+  clean, cleanall                     Empty data/ first; clean keeps the logs
+  debug, debugs                       Open Node's inspector on 127.0.0.1:9229; debugs waits for a debugger
+  -Dkey=value                         Set a system property
+
+The base is KARAF_BASE, or else the current folder. KARAF_ETC and KARAF_DATA move etc/ and data/.`;
+}
+
+async function dispatch(args: string[]): Promise<number> {
+  const [first = 'console', ...rest] = args;
+  const subcommand = Object.hasOwn(SUBCOMMANDS, first) ? SUBCOMMANDS[first] : undefined;
+  if (!subcommand?.ownHelp && (first === 'help' || args.includes('--help') || args.includes('-h'))) {
+    console.log(help());
+    return 0;
+  }
+  if (first === '--version') {
+    console.log(readVersion());
+    return 0;
+  }
+  // As with Karaf's launcher, `cruet clean` means the console, cleaned first.
+  return subcommand ? subcommand.run(rest) : (await launchers()).runContainer(args);
+}
+
+function exit(status: number): void {
+  // Writes to a pipe may still be queued.
+  process.stdout.write('', () => process.stderr.write('', () => process.exit(status)));
+}
+
+dispatch(process.argv.slice(2)).then(exit, (error: unknown) => {
+  const explained = typeof codeOf(error) === 'string';
+  console.error(explained ? messageOf(error) : error);
+  exit(1);
+});

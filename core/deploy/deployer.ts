@@ -1,0 +1,213 @@
+import { existsSync, mkdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import compare from 'semver/functions/compare.js';
+import type { Logger } from '../contracts/log.ts';
+import { CruetError, codeOf, messageOf } from '../errors.ts';
+import { type FolderChanges, type FolderWatcher, watchFolder } from '../files/folder-watcher.ts';
+import type { BundleRecord } from '../lifecycle/record.ts';
+import type { StagedRevision } from '../loader/revision-store.ts';
+import { looksLikeBundle } from '../loader/source.ts';
+import type { Parts } from '../parts.ts';
+import { fingerprintOf } from './fingerprint.ts';
+
+const READS_AT_ONCE = 4;
+
+/** Keeps the installed bundles in step with deploy/. */
+export class Deployer {
+  readonly #parts: Parts;
+  readonly #folder: string;
+  readonly #log: Logger;
+  #watcher: FolderWatcher | undefined;
+  #waitingUpdates = 0;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+    this.#folder = parts.environment.paths.deploy;
+    this.#log = parts.logs.logger('cruet.deploy');
+  }
+
+  /** Catches up with what changed while the container was down, and goes on watching. The caller holds the queue. */
+  async start(): Promise<void> {
+    const { operations, table, tuning, events } = this.#parts;
+    let unreadable = false;
+    this.#watcher = watchFolder(this.#folder, {
+      pollMs: tuning.pollMs,
+      onChange: (changes) => operations.transact(() => this.#apply(changes)),
+      onError: (error) => {
+        this.#report('deploy/', error);
+        unreadable = codeOf(error) === 'FOLDER_UNREADABLE';
+        if (unreadable && !existsSync(this.#folder)) operations.later(async () => this.#startAfresh());
+      },
+    });
+    events.on('bundle', ({ type }) => {
+      const mayResolve = type === 'installed' || type === 'updated';
+      if (mayResolve && this.#waitingUpdates > 0) operations.later(() => this.#retryUnresolved());
+    });
+    const present = new Set(this.#watcher.initial);
+    const removed = unreadable ? [] : [...table.deployed.keys()].filter((name) => !present.has(name));
+    await this.#apply({ changed: this.#watcher.initial, removed });
+  }
+
+  close(): void {
+    this.#watcher?.close();
+  }
+
+  /** Losing the whole folder is more likely an accident than an order to uninstall everything, the console included. */
+  #startAfresh(): void {
+    const { table } = this.#parts;
+    for (const record of table.all()) record.stored.deployedAs = undefined;
+    table.deployed.clear();
+    table.touch();
+    mkdirSync(this.#folder, { recursive: true });
+    this.#log.warn(
+      `Made ${this.#folder} anew. Its bundles stay installed until bundle:uninstall; "cruet init" restores the links.`,
+    );
+  }
+
+  async #apply({ changed, removed }: FolderChanges): Promise<void> {
+    const { table, store, reconciler, resolver, status } = this.#parts;
+    if (status.state === 'stopping') return;
+    const followers = new Map(table.all().map((record) => [record.stored.deployedAs, record]));
+    for (const name of removed) if (table.deployed.delete(name)) table.touch();
+
+    const staged = new Map<string, StagedRevision>();
+    const unread = [...changed];
+    const readAll = async (): Promise<void> => {
+      for (let name = unread.shift(); name !== undefined; name = unread.shift()) {
+        const revision = await this.#read(name, followers.get(name));
+        if (revision) staged.set(name, revision);
+      }
+    };
+    await Promise.all(Array.from({ length: READS_AT_ONCE }, readAll));
+
+    const winners = this.#winners();
+    const installed: BundleRecord[] = [];
+    const levelOf = ({ content }: StagedRevision): number => content.manifest.startLevel ?? Number.MAX_SAFE_INTEGER;
+    for (const [name, revision] of [...staged].sort(([a, x], [b, y]) => levelOf(x) - levelOf(y) || (a < b ? -1 : 1))) {
+      const { symbolicName } = revision.content.manifest;
+      const winner = winners.get(symbolicName);
+      const follower = followers.get(name);
+      const renamed = follower?.stored.deployedAs === name && !winners.has(follower.manifest.symbolicName);
+      const record = table.bySymbolicName(symbolicName) ?? (renamed ? follower : undefined);
+      if (winner === name) installed.push(...(await this.#deploy(name, revision, record)));
+      else this.#log.warn(`deploy/${name} is not used while deploy/${winner} holds a later ${symbolicName}`);
+      await store.discard(revision);
+    }
+    for (const name of [...removed, ...staged.keys()]) {
+      const follower = followers.get(name);
+      if (follower?.stored.deployedAs === name) await this.#review(name, follower, winners);
+    }
+    await this.#retryUnresolved();
+    await reconciler.reconcile(installed);
+    for (const record of installed) {
+      for (const problem of resolver.problemsOf(record)) this.#log.warn(`${record.label} cannot start. ${problem}`);
+    }
+  }
+
+  /** Stages an entry if it has changed, and notes what it holds. */
+  async #read(name: string, follower: BundleRecord | undefined): Promise<StagedRevision | undefined> {
+    const { table, store, status, environment, tuning } = this.#parts;
+    const known = table.deployed.get(name);
+    if (!known && !looksLikeBundle(join(this.#folder, name))) return undefined;
+    try {
+      const url = this.#urlOf(name);
+      // The base may have been moved.
+      if (follower) follower.stored.location = url;
+      const intact = !follower || store.has(follower.id, follower.stored.current);
+      const fingerprint = fingerprintOf(url, environment.paths, tuning.bundleLimits);
+      if (known?.stamp === fingerprint.stamp && intact) return undefined;
+      const seen = { stamp: fingerprint.stamp, digest: await fingerprint.digest() };
+      table.touch();
+      // The same content again restarts nothing, but it does ask for another try of what has failed.
+      const retry = status.state !== 'starting' && (follower?.fault ?? follower?.latest.failure ?? follower?.notice);
+      if (known?.digest === seen.digest && follower && intact && !retry) {
+        table.deployed.set(name, { ...known, ...seen });
+        return undefined;
+      }
+      const staged = await store.stage(url);
+      const { symbolicName, version } = staged.content.manifest;
+      // The order of the entries is that of their changes, which breaks a tie of versions.
+      table.deployed.delete(name);
+      table.deployed.set(name, { ...seen, symbolicName, version });
+      return staged;
+    } catch (error) {
+      if (follower) follower.notice = `deploy/${name} cannot be read, so it stays as it was: ${messageOf(error)}`;
+      this.#report(`deploy/${name}`, error);
+      return undefined;
+    }
+  }
+
+  /** For each symbolic name, the entry with its highest version. */
+  #winners(): Map<string, string> {
+    const { deployed } = this.#parts.table;
+    const winners = new Map<string, string>();
+    for (const [name, { symbolicName, version }] of deployed) {
+      const rival = deployed.get(winners.get(symbolicName) ?? '');
+      if (!rival || compare(version, rival.version) >= 0) winners.set(symbolicName, name);
+    }
+    return winners;
+  }
+
+  /** Gives the bundle if it is a new one, which has yet to be started. */
+  async #deploy(name: string, staged: StagedRevision, existing: BundleRecord | undefined): Promise<BundleRecord[]> {
+    const { changes, table } = this.#parts;
+    const follow = { deployedAs: name, location: this.#urlOf(name) };
+    try {
+      if (!existing) {
+        const record = await changes.install(staged, { start: true });
+        Object.assign(record.stored, follow);
+        if (record.fault) this.#log.error(`deploy/${name}: ${record.fault}`);
+        return [record];
+      }
+      const revision = await changes.addRevision(existing, staged);
+      Object.assign(existing.stored, follow);
+      existing.notice = undefined;
+      revision.awaitsRequirements = !revision.content.compileError || undefined;
+      await changes.switchTo(existing, revision);
+    } catch (error) {
+      // What could not even be stored is tried again at the next start.
+      const { symbolicName, version } = staged.content.manifest;
+      if (codeOf(error) !== 'UPDATE_FAILED') table.deployed.set(name, { symbolicName, version, stamp: '', digest: '' });
+      this.#report(`deploy/${name}`, error);
+    }
+    return [];
+  }
+
+  /** A bundle whose entry is gone, or no longer the best of its name, follows another entry or is uninstalled. */
+  async #review(name: string, record: BundleRecord, winners: ReadonlyMap<string, string>): Promise<void> {
+    const { table, changes, operations } = this.#parts;
+    const winner = winners.get(record.manifest.symbolicName);
+    if (winner === name) return;
+    if (winner !== undefined) {
+      await operations
+        .withStaged(this.#urlOf(winner), (staged) => this.#deploy(winner, staged, record))
+        .catch((error) => this.#report(`deploy/${winner}`, error));
+      return;
+    }
+    const now = table.deployed.get(name);
+    // If the entry holds a name that no bundle has, it was a failed update of this one.
+    if (!now || table.bySymbolicName(now.symbolicName)) await changes.uninstall(record);
+  }
+
+  async #retryUnresolved(): Promise<void> {
+    const { table, changes, status } = this.#parts;
+    const waiting = (): BundleRecord[] => table.all().filter((record) => record.latest.awaitsRequirements);
+    const ready = (): BundleRecord | undefined =>
+      waiting().find((record) => changes.obstacleTo(record, record.latest.content) === undefined);
+    for (let record = ready(); record && status.state !== 'stopping'; record = ready()) {
+      const { latest, label } = record;
+      latest.awaitsRequirements = undefined;
+      await changes.switchTo(record, latest).catch((error) => this.#report(label, error));
+    }
+    this.#waitingUpdates = waiting().length;
+  }
+
+  #urlOf(name: string): string {
+    return pathToFileURL(join(this.#folder, name)).href;
+  }
+
+  #report(subject: string, error: unknown): void {
+    this.#log.error(`${subject}: ${messageOf(error)}`, error instanceof CruetError ? undefined : error);
+  }
+}

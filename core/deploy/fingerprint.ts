@@ -1,0 +1,20 @@
+import { fileURLToPath } from 'node:url';
+import type { Paths } from '../contracts/framework.ts';
+import { stampOf } from '../files/stamp.ts';
+import type { BundleLimits } from '../loader/limits.ts';
+import { digestOf } from '../loader/snapshot.ts';
+import { findSource } from '../loader/source.ts';
+
+export interface Fingerprint {
+  /** Cheap, and changes whenever the content may have. */
+  readonly stamp: string;
+  /** Reads the content, and changes only when that has. */
+  digest(): Promise<string>;
+}
+
+/** For a link it covers the target too, which is how a new release's standard bundles reach an older base. */
+export function fingerprintOf(url: string, paths: Paths, limits: BundleLimits): Fingerprint {
+  const source = findSource(url, paths);
+  const link = source.url === url ? '' : ` ${source.path} ${stampOf(fileURLToPath(url))}`;
+  return { stamp: `${stampOf(source.path)}${link}`, digest: () => digestOf(source, limits) };
+}

@@ -1,0 +1,91 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { homedir, tmpdir } from 'node:os';
+import { dirname, join, resolve, sep } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import type { Environment, Paths } from '../contracts/framework.ts';
+import { CruetError } from '../errors.ts';
+import { PropertiesFile, substitute, substituteAll } from '../files.ts';
+
+type Variables = Readonly<Record<string, string | undefined>>;
+
+/** The installed package, or the checkout. */
+export const HOME = findHome(dirname(fileURLToPath(import.meta.url)));
+
+function findHome(folder: string): string {
+  return existsSync(join(folder, 'package.json')) || dirname(folder) === folder ? folder : findHome(dirname(folder));
+}
+
+export function readVersion(): string {
+  return JSON.parse(readFileSync(join(HOME, 'package.json'), 'utf8')).version;
+}
+
+export function findPaths(variables: Variables = process.env, cwd: string = process.cwd()): Paths {
+  const inCheckout = existsSync(join(HOME, 'core')) && (cwd + sep).startsWith(HOME + sep);
+  const base = resolve(cwd, variables.KARAF_BASE || (inCheckout ? HOME : '.'));
+  const data = resolve(cwd, variables.KARAF_DATA || join(base, 'data'));
+  return {
+    home: HOME,
+    base,
+    etc: resolve(cwd, variables.KARAF_ETC || join(base, 'etc')),
+    data,
+    log: resolve(cwd, variables.KARAF_LOG || join(data, 'log')),
+    deploy: join(base, 'deploy'),
+  };
+}
+
+/** The `-Dkey=value` words, of which the last for a key wins. */
+export function definitionsIn(words: readonly string[]): Map<string, string> {
+  const matches = words.map((word) => /^-D([^=]+)=?(.*)$/s.exec(word)).filter((match) => match !== null);
+  return new Map(matches.map(([, key = '', value = '']) => [key, value]));
+}
+
+/** `defined` outranks KARAF_OPTS, which outranks the files. Nothing outranks the paths. */
+export function readEnvironment(paths: Paths, defined: ReadonlyMap<string, string> = new Map()): Environment {
+  const version = readVersion();
+  const fixed = new Map([
+    ...definitionsIn(process.env.KARAF_OPTS?.split(/\s+/) ?? []),
+    ...defined,
+    ...(['home', 'base', 'etc', 'data', 'log'] as const).map((name) => [`karaf.${name}`, paths[name]] as const),
+    ['karaf.version', version],
+  ]);
+  const defaults = new Map([
+    ['karaf.name', 'root'],
+    ['karaf.default.repository', 'system'],
+    ['user.home', homedir()],
+    ['java.io.tmpdir', tmpdir()],
+  ]);
+  const written = new Map<string, string>();
+  const seen = new Set<string>();
+  for (const name of ['system.properties', 'config.properties']) {
+    readWithIncludes(join(paths.etc, name), { written, seen, known: new Map([...defaults, ...fixed]) });
+  }
+  for (const key of fixed.keys()) written.delete(key);
+  const properties = new Map([...defaults, ...substituteAll(written, new Map([...defaults, ...fixed])), ...fixed]);
+  return { version, paths, properties };
+}
+
+interface Reading {
+  readonly written: Map<string, string>;
+  readonly seen: Set<string>;
+  readonly known: ReadonlyMap<string, string>;
+}
+
+function readWithIncludes(path: string, reading: Reading): void {
+  if (!existsSync(path) || reading.seen.has(path)) return;
+  reading.seen.add(path);
+  const entries = PropertiesFile.parse(readFileSync(path), path).entries();
+  for (const [key, value] of entries) if (!/^\$\{(includes|optionals)\}$/.test(key)) reading.written.set(key, value);
+  for (const directive of ['${includes}', '${optionals}']) {
+    const names = substitute(entries.get(directive) ?? '', (key) => reading.known.get(key));
+    for (const [, quoted, bare] of names.matchAll(/"([^"]+)"|([^\s,]+)/g)) {
+      const included = resolve(dirname(path), quoted ?? bare ?? '');
+      if (directive === '${includes}' && !existsSync(included)) {
+        throw new CruetError(
+          'NOT_FOUND',
+          `${path} includes ${included}, which does not exist. Create it, or list it under \${optionals}.`,
+        );
+      }
+      readWithIncludes(included, reading);
+    }
+  }
+}

@@ -1,0 +1,89 @@
+import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { CruetError, codeOf } from '../errors.ts';
+import { statOrNothing } from '../files/stamp.ts';
+import { isRunning, processStat } from '../resources/child-process.ts';
+
+/** An empty lock this young is one whose maker has yet to write to it. */
+const WRITING_MS = 1000;
+const START_TIME_FIELD = 19;
+
+export type LockState = { state: 'free' | 'stale' } | { state: 'held'; pid: number };
+
+/** Tells a process from a later one with the same pid, where the system can say. */
+function birthOf(pid: number): string | undefined {
+  const ticks = processStat(pid)?.[START_TIME_FIELD];
+  return ticks && `${readOrNothing('/proc/sys/kernel/random/boot_id')?.trim()} ${ticks}`;
+}
+
+function readOrNothing(path: string): string | undefined {
+  try {
+    return readFileSync(path, 'utf8');
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') return undefined;
+    throw error;
+  }
+}
+
+function judge(text: string | undefined): LockState {
+  if (text === undefined) return { state: 'free' };
+  try {
+    const { pid, birth } = JSON.parse(text);
+    const alive = Number.isInteger(pid) && pid > 0 && isRunning(pid) && (birthOf(pid) ?? birth) === birth;
+    return alive ? { state: 'held', pid } : { state: 'stale' };
+  } catch {
+    return { state: 'stale' };
+  }
+}
+
+export function inspectLock(base: string): LockState {
+  return judge(readOrNothing(join(base, 'lock')));
+}
+
+/** Makes this process the only container of a base. Returns the function that ends that. */
+export async function lockBase(base: string): Promise<() => void> {
+  const path = join(base, 'lock');
+  const own = `${JSON.stringify({ format: 1, pid: process.pid, birth: birthOf(process.pid) })}\n`;
+  mkdirSync(base, { recursive: true });
+  const holder = await acquire(path, own);
+  if (holder !== undefined) {
+    throw new CruetError(
+      'BASE_LOCKED',
+      `A container is already running in ${base}, with pid ${holder}. Stop it with "cruet stop", or set another KARAF_BASE.`,
+    );
+  }
+  return () => {
+    if (readOrNothing(path) === own) rmSync(path, { force: true });
+  };
+}
+
+/** Gives the pid of the process that has the lock, if it is not this one. */
+async function acquire(path: string, own: string): Promise<number | undefined> {
+  for (;;) {
+    try {
+      writeFileSync(path, own, { flag: 'wx' });
+      return undefined;
+    } catch (error) {
+      if (codeOf(error) !== 'EEXIST') throw error;
+    }
+    const text = readOrNothing(path);
+    const lock = judge(text);
+    if (lock.state === 'held') return lock.pid;
+    const age = Date.now() - (statOrNothing(path)?.mtimeMs ?? 0);
+    if (lock.state === 'free' || (text === '' && Math.abs(age) < WRITING_MS)) {
+      await sleep(20);
+      continue;
+    }
+    // Of several that find the same stale lock, only the one that holds this second lock may replace it.
+    const takeover = `${path}.takeover`;
+    if ((await acquire(takeover, own)) !== undefined) {
+      await sleep(20);
+    } else if (readOrNothing(path) === text) {
+      renameSync(takeover, path);
+      return undefined;
+    } else {
+      rmSync(takeover, { force: true });
+    }
+  }
+}

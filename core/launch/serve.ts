@@ -1,0 +1,116 @@
+import type { Environment, Paths, ShutdownOptions } from '../contracts/framework.ts';
+import { CruetError, messageOf } from '../errors.ts';
+import { Kernel } from '../kernel.ts';
+import { stackOf } from '../loader/stack.ts';
+import { plainText } from '../logs.ts';
+import { cleanData, prepareBase } from './base.ts';
+import { readEnvironment } from './environment.ts';
+import { lockBase } from './lock.ts';
+
+const MAX_BOOT_WARNINGS = 20;
+/** After an error of the kernel's own, an orderly shutdown may never end. */
+const FATAL_SHUTDOWN_MS = 10_000;
+
+export interface ServeOptions {
+  readonly paths: Paths;
+  readonly properties: ReadonlyMap<string, string>;
+  readonly clean?: 'state' | 'all';
+  /** A closed terminal ends a container that has its console there, and no other. */
+  readonly endOnHangUp: boolean;
+  /** Stop again if an essential bundle has failed. */
+  readonly requireEssentials: boolean;
+  onWarning(line: string): void;
+  onReady(environment: Environment): void;
+}
+
+/** Runs the container in this process until it is shut down. Gives the exit status. */
+export async function serve(options: ServeOptions): Promise<number> {
+  const unlock = await lockBase(options.paths.base);
+  process.on('exit', unlock);
+  const host = new ProcessHost(options);
+  if (options.clean) cleanData(options.paths, options.clean);
+  for (;;) {
+    const { reboot, clean } = await host.runOnce();
+    if (clean) cleanData(options.paths, clean);
+    if (!reboot || host.ending) return host.status;
+  }
+}
+
+/** Ties one kernel after another to the process: its signals, and the errors that nothing caught. */
+class ProcessHost {
+  status = 0;
+  ending = false;
+  readonly #options: ServeOptions;
+  #kernel: Kernel | undefined;
+  #booted = false;
+
+  constructor(options: ServeOptions) {
+    this.#options = options;
+    process.on('SIGTERM', () => this.#end(false));
+    process.on('SIGINT', () => this.#end(true));
+    process.on('SIGHUP', () => options.endOnHangUp && this.#end(false));
+    process.on('uncaughtException', (error) => this.#onStrayError(error));
+    process.on('unhandledRejection', (error) => this.#onStrayError(error));
+    // A reader that has gone away is no reason to stop.
+    for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
+    setInterval(() => {}, 2 ** 30);
+  }
+
+  async runOnce(): Promise<ShutdownOptions> {
+    const { paths, properties, onWarning, onReady } = this.#options;
+    await prepareBase(paths).catch((error) => {
+      if (error instanceof CruetError) throw error;
+      onWarning(`Cannot copy the default files into ${paths.base}: ${messageOf(error)}`);
+    });
+    const kernel = new Kernel(readEnvironment(paths, properties));
+    const { status, logs, environment } = kernel.parts;
+    this.#kernel = kernel;
+    if (this.ending) return {};
+
+    let warnings = 0;
+    logs.tap = (entry) => {
+      const serious = entry.level === 'warn' || entry.level === 'error' || entry.level === 'fatal';
+      if (serious && ++warnings <= MAX_BOOT_WARNINGS) onWarning(plainText({ ...entry, detail: undefined }));
+    };
+    const stopped = status.shutdownRequested.then((request) => kernel.stop().then(() => request));
+    try {
+      await kernel.boot();
+      logs.tap = undefined;
+      if (status.state === 'active') {
+        if (this.#options.requireEssentials && !this.#booted) requireEssentials(kernel);
+        this.#booted = true;
+        onReady(environment);
+      }
+    } catch (error) {
+      await kernel.stop();
+      throw error;
+    }
+    return stopped;
+  }
+
+  #end(insistent: boolean): void {
+    if (this.ending && insistent) process.exit(130);
+    this.ending = true;
+    this.#kernel?.parts.status.requestShutdown({});
+  }
+
+  #onStrayError(error: unknown): void {
+    const parts = this.#kernel?.parts;
+    if (parts?.crashes.contain(error)) return;
+    const message = 'An error that belongs to no bundle ends the container';
+    parts?.logs.logger('cruet.kernel').fatal(`${message}: ${messageOf(error)}`, error);
+    process.stderr.write(`${message}:\n${stackOf(error) || messageOf(error)}\n`);
+    this.status = 1;
+    this.#end(false);
+    setTimeout(() => process.exit(1), FATAL_SHUTDOWN_MS);
+  }
+}
+
+function requireEssentials(kernel: Kernel): void {
+  const failed = kernel.parts.table
+    .all()
+    .filter((record) => record.manifest.essential && record.view.state === 'Failure');
+  if (failed.length === 0) return;
+  const causes = failed.map((record) => `${record.label} did not start: ${record.view.diagnose().join('\n')}`);
+  throw new CruetError('BOOT_FAILED', causes.join('\n'));
+}

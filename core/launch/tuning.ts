@@ -1,0 +1,45 @@
+import { CruetError } from '../errors.ts';
+import { type BundleLimits, DEFAULT_BUNDLE_LIMITS } from '../loader/limits.ts';
+
+const MAX_TIMER_MS = 2 ** 31 - 1;
+
+/** The kernel's own settings, from system properties. etc/system.properties describes each. */
+export interface Tuning {
+  readonly beginningStartLevel: number;
+  readonly defaultStartLevel: number;
+  readonly systemStartLevel: number;
+  readonly timeLimitMs: number;
+  readonly pollMs: number;
+  readonly crashLimit: number;
+  readonly crashBackoffMs: number;
+  readonly workerHeapMb: number;
+  readonly workerUnresponsiveMs: number;
+  readonly bundleLimits: BundleLimits;
+}
+
+export function readTuning(properties: ReadonlyMap<string, string>): Tuning {
+  const count = (key: string, fallback: number, max = MAX_TIMER_MS): number => {
+    const text = properties.get(key)?.trim();
+    if (!text) return fallback;
+    if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= max) return Number(text);
+    throw new CruetError(
+      'INVALID_PROPERTY',
+      `${key} is ${JSON.stringify(text)}. Give a whole number from 1 to ${max} in etc/system.properties.`,
+    );
+  };
+  return {
+    beginningStartLevel: count('org.osgi.framework.startlevel.beginning', 100),
+    defaultStartLevel: count('karaf.startlevel.bundle', 80),
+    systemStartLevel: count('karaf.systemBundlesStartLevel', 50),
+    timeLimitMs: count('cruet.lifecycle.timeout', 30_000),
+    pollMs: count('felix.fileinstall.poll', 1000),
+    crashLimit: count('cruet.crash.limit', 5),
+    crashBackoffMs: count('cruet.crash.backoff', 250),
+    workerHeapMb: count('cruet.worker.maxHeapMb', 256),
+    workerUnresponsiveMs: count('cruet.worker.unresponsive', 10_000),
+    bundleLimits: {
+      maxBytes: count('cruet.bundle.maxBytes', DEFAULT_BUNDLE_LIMITS.maxBytes, Number.MAX_SAFE_INTEGER),
+      maxEntries: count('cruet.bundle.maxEntries', DEFAULT_BUNDLE_LIMITS.maxEntries),
+    },
+  };
+}

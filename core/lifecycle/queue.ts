@@ -1,0 +1,73 @@
+import { ambient, asKernel } from '../ambient.ts';
+
+class Chain {
+  #tail: Promise<unknown> = Promise.resolve();
+
+  append<T>(task: () => Promise<T>): Promise<T> {
+    const result = this.#tail.then(() => asKernel(task));
+    // The outcome is dropped, since an error would keep its bundle's code in memory.
+    this.#tail = result.then(ignore, ignore);
+    return result;
+  }
+}
+
+function ignore(): void {}
+
+/** The start or stop of one bundle, together with the work that it sets going in others. */
+export class Step {
+  readonly nested = new Chain();
+  readonly #pending = new Set<Promise<unknown>>();
+  #open = true;
+
+  get open(): boolean {
+    return this.#open;
+  }
+
+  static async run<T>(action: (step: Step) => Promise<T>): Promise<T> {
+    const step = new Step();
+    try {
+      return await ambient.run({ step }, () => action(step));
+    } finally {
+      while (step.#pending.size > 0) await step.settled();
+      step.#open = false;
+    }
+  }
+
+  hold(work: Promise<unknown>): void {
+    const held: Promise<unknown> = work.then(ignore, ignore).then(() => this.#pending.delete(held));
+    this.#pending.add(held);
+  }
+
+  async settled(): Promise<void> {
+    while (this.#pending.size > 0) await Promise.all(this.#pending);
+  }
+}
+
+function openStep(): Step | undefined {
+  const step = ambient.getStore()?.step;
+  return step?.open ? step : undefined;
+}
+
+/** Makes the start or stop that is under way, if this work comes from one, wait for it. */
+export function holdStepFor(work: Promise<unknown>): void {
+  openStep()?.hold(work);
+}
+
+/** Lifecycle changes happen one at a time, in the order they were asked for. */
+export class LifecycleQueue {
+  readonly #chain = new Chain();
+
+  /** Whether the caller is a bundle that the queue is waiting for, in its `start` or `stop` for instance. */
+  get reentered(): boolean {
+    return openStep() !== undefined;
+  }
+
+  /** A task that comes from within a start or a stop runs inside it: behind it, it would never get its turn. */
+  run<T>(task: () => Promise<T>): Promise<T> {
+    const step = openStep();
+    if (!step) return this.#chain.append(task);
+    const result = step.nested.append(task);
+    step.hold(result);
+    return result;
+  }
+}

@@ -1,0 +1,156 @@
+import type { BundleEvent } from '../contracts/bundle.ts';
+import type { BundleModule, StartReason, StopReason } from '../contracts/context.ts';
+import type { Logger } from '../contracts/log.ts';
+import { evaluate } from '../loader/evaluate.ts';
+import { forgetLoadedFiles } from '../loader/runtime.ts';
+import { describeFailure } from '../loader/stack.ts';
+import type { Parts } from '../parts.ts';
+import { workerModule } from '../worker/host.ts';
+import { HandOvers } from './hand-overs.ts';
+import { Step } from './queue.ts';
+import type { BundleRecord } from './record.ts';
+import { BundleRun } from './run.ts';
+
+const REASONS_WITH_SUCCESSOR: readonly StopReason[] = ['restart', 'update', 'crash'];
+
+/** Starts and stops one bundle, and undoes an update or a restart that fails. */
+export class Runner {
+  /** Stopped bundles whose handed-over values wait for a successor. */
+  readonly bereaved = new Set<BundleRecord>();
+  readonly #parts: Parts;
+  readonly #log: Logger;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+    this.#log = parts.logs.logger('cruet.kernel');
+  }
+
+  /** Gives the cause if it failed, even if what ran before runs again. */
+  async start(record: BundleRecord, reason: StartReason): Promise<string | undefined> {
+    const { resolver } = this.#parts;
+    const onTrial = record.stored.fallback !== undefined;
+    const canUndo = onTrial || (reason === 'restart' && !record.handOvers.isEmpty);
+    const failure = await this.#attempt(record, reason, canUndo);
+    if (failure === undefined || !canUndo) return failure;
+
+    if (onTrial) this.revert(record, failure);
+    else record.notice = `The last restart failed, and it runs as it did before: ${failure}`;
+    record.failure = undefined;
+    const canRun = resolver.isResolved(record) && resolver.idleProvidersOf(record).length === 0;
+    const what = onTrial ? `Revision ${record.revision.number}` : 'What ran before';
+    if (!canRun) return `${failure}\n${what} is back in place, and waits for the bundles it requires.`;
+    const second = await this.#attempt(record, 'rollback', false);
+    if (second !== undefined) record.notice = undefined;
+    return `${failure}\n${what} ${second === undefined ? 'runs again.' : `did not start again either: ${second}`}`;
+  }
+
+  /** Gives up the revision that is on trial. */
+  revert(record: BundleRecord, failure: string): void {
+    const fallback = record.revisionNumbered(record.stored.fallback) ?? record.revision;
+    Object.assign(record.revision, { status: 'failed', failure });
+    this.#log.warn(`Revision ${record.revision.number} of ${record.label} failed. Back to revision ${fallback.number}`);
+    this.#parts.table.makeCurrent(record, fallback);
+    this.emit('rolled-back', record);
+  }
+
+  async stop(record: BundleRecord, reason: StopReason): Promise<void> {
+    const { run } = record;
+    if (!run) return;
+    await this.#inTransition(record, async () => {
+      run.phase = 'stopping';
+      this.emit('stopping', record);
+      const legacy = await run.stop(reason);
+      if (legacy) record.handOvers.keep(legacy);
+      if (REASONS_WITH_SUCCESSOR.includes(reason)) this.bereaved.add(record);
+      else await record.handOvers.settle();
+      this.#finish(run, legacy !== undefined);
+      this.#log.info(`Stopped ${record.label}`);
+      this.emit('stopped', record);
+    });
+  }
+
+  emit(type: BundleEvent['type'], record: BundleRecord): void {
+    this.#parts.events.emit('bundle', { type, bundle: record.view });
+  }
+
+  /** With `strict`, a failed `use` block ends the run. Without, the run goes on, so that the block can be tried again. */
+  #attempt(record: BundleRecord, reason: StartReason, strict: boolean): Promise<string | undefined> {
+    return this.#inTransition(record, async (step) => {
+      const run = new BundleRun(record, reason, this.#parts);
+      record.run = run;
+      this.#parts.bootGuard.watch(record);
+      this.emit('starting', record);
+      const thrown = await run
+        .start(() => this.#load(run), step)
+        .then(
+          () => undefined,
+          (error: unknown) => {
+            run.log.error(`${record.label} failed to start: ${describeFailure(error)}`, error);
+            return describeFailure(error);
+          },
+        );
+      const failure = thrown ?? run.blockFailures[0];
+      if (failure !== undefined && (thrown !== undefined || strict)) await this.#abandon(run, failure);
+      else await this.#commit(run, failure);
+      return failure;
+    });
+  }
+
+  async #commit(run: BundleRun, blockFailure: string | undefined): Promise<void> {
+    const { record } = run;
+    run.phase = 'running';
+    if (blockFailure === undefined && (record.revision.status !== 'good' || record.stored.fallback !== undefined)) {
+      Object.assign(record.revision, { status: 'good', failure: undefined });
+      record.stored.fallback = undefined;
+      this.#parts.table.touch(record);
+    }
+    await record.handOvers.settle(run);
+    this.#log.info(`Started ${record.label}, version ${record.manifest.version}`);
+    this.emit('started', record);
+  }
+
+  async #abandon(run: BundleRun, failure: string): Promise<void> {
+    const { record } = run;
+    const legacy = await run.stop('failure');
+    if (legacy) {
+      const discarded = new HandOvers();
+      discarded.keep(legacy);
+      await discarded.settle();
+    }
+    this.#finish(run, false);
+    record.failure = failure;
+    if (record.revision.status !== 'good') {
+      Object.assign(record.revision, { status: 'failed', failure });
+      this.#parts.table.touch(record);
+    }
+    this.emit('failed', record);
+  }
+
+  #finish(run: BundleRun, handedOver: boolean): void {
+    const { record } = run;
+    const { store, leaks } = this.#parts;
+    record.run = undefined;
+    if (record.module) return;
+    forgetLoadedFiles(store.locate(record.id, record.revision.number, record.revision.content));
+    leaks.noteStopped(run, handedOver);
+  }
+
+  #load(run: BundleRun): BundleModule | Promise<BundleModule> {
+    const { record } = run;
+    if (record.module) return record.module;
+    const { store, leaks, tuning } = this.#parts;
+    const code = store.locate(record.id, record.revision.number, record.revision.content);
+    if (record.manifest.isolation !== 'worker') return evaluate(code, run.owner, (marker) => leaks.watch(run, marker));
+    const heapMb = record.manifest.maxHeapMb ?? tuning.workerHeapMb;
+    return workerModule(code, run.owner, { heapMb, unresponsiveMs: tuning.workerUnresponsiveMs });
+  }
+
+  async #inTransition<T>(record: BundleRecord, action: (step: Step) => Promise<T>): Promise<T> {
+    record.inTransition = true;
+    try {
+      return await Step.run(action);
+    } finally {
+      record.inTransition = false;
+    }
+  }
+}

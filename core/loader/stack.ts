@@ -1,0 +1,38 @@
+import { dirname } from 'node:path';
+import { fileURLToPath, pathToFileURL } from 'node:url';
+import { messageOf } from '../errors.ts';
+
+const KERNEL_FOLDER = dirname(fileURLToPath(import.meta.url)).replace(/[\\/]loader$/, '');
+const KERNEL_PREFIXES = [KERNEL_FOLDER, pathToFileURL(KERNEL_FOLDER).href, 'node:', 'evalmachine.'];
+
+/** The `file:line:column` of each frame that is neither Node's nor the kernel's, innermost first. */
+export function userFrames(stack: string): string[] {
+  return stack
+    .split('\n')
+    .filter((line) => /^\s+at /.test(line))
+    .map((line) => (line.endsWith(')') ? line.slice(line.indexOf('(') + 1, -1) : line.replace(/^\s+at (async )?/, '')))
+    .filter((place) => /:\d+:\d+$/.test(place) && !KERNEL_PREFIXES.some((prefix) => place.startsWith(prefix)));
+}
+
+export function stackOf(error: unknown): string {
+  try {
+    return error instanceof Object && 'stack' in error ? String(error.stack) : '';
+  } catch {
+    return '';
+  }
+}
+
+/** The innermost place in the bundle's own files, or failing that in a package it uses. */
+export function ownFrameOf(error: unknown): string | undefined {
+  const frames = userFrames(stackOf(error));
+  return frames.find((frame) => !/[\\/]node_modules[\\/]/.test(frame)) ?? frames[0];
+}
+
+/** The message, with the user's file and line. Text only: an error object would keep its bundle's code in memory. */
+export function describeFailure(error: unknown): string {
+  const message = messageOf(error);
+  if (error instanceof Error && error.name === 'CruetError') return message;
+  const own = ownFrameOf(error);
+  const kind = error instanceof Error && error.name !== 'Error' ? `${error.name}: ` : '';
+  return own ? `${kind}${message} (at ${own})` : `${kind}${message}`;
+}

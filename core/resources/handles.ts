@@ -1,0 +1,155 @@
+import type { ChildProcess } from 'node:child_process';
+import type { Socket as UdpSocket } from 'node:dgram';
+import type { EventEmitter } from 'node:events';
+import type { Server, Socket } from 'node:net';
+import type { Worker } from 'node:worker_threads';
+import { endProcessTree } from './child-process.ts';
+import { captureOrigin, type Origin, type Owner, type Resource, releaseQuietly } from './owner.ts';
+
+/** Puts a handle that a bundle just made into its owner's keeping. `args` are those it was made with. */
+export type Adopter<T = never> = (owner: Owner, handle: T, args: readonly unknown[]) => void;
+
+const adopted = new WeakSet<object>();
+
+/**
+ * Holds the emitter until `lastEvent`, and runs its listeners as the owner. Only this one object is changed.
+ * `observe` sees each event first.
+ */
+function holdEmitter(
+  owner: Owner,
+  emitter: EventEmitter,
+  resource: Resource,
+  options: { lastEvent?: string; origin?: Origin; observe?(event: string | symbol, argument: unknown): void } = {},
+): void {
+  if (adopted.has(emitter)) return;
+  adopted.add(emitter);
+  // A stopped bundle that reconnects on 'close' would otherwise never rest.
+  const muted = owner.released;
+  const emit = emitter.emit;
+  const ownedEmit = (event: string | symbol, ...args: unknown[]): boolean => {
+    options.observe?.(event, args[0]);
+    if (event === (options.lastEvent ?? 'close')) owner.forget(emitter);
+    if (owner.released) {
+      if (event === 'listening' || event === 'connect') void releaseQuietly(resource);
+      if (muted || (event === 'error' && emitter.listenerCount('error') === 0)) return false;
+    }
+    return owner.run(() => emit.call(emitter, event, ...args));
+  };
+  Object.defineProperty(emitter, 'emit', { value: ownedEmit, writable: true, configurable: true });
+  owner.hold(emitter, resource, options.origin);
+}
+
+function holdSocket(owner: Owner, socket: Socket, origin: Origin): void {
+  const resource: Resource = {
+    kind: 'socket',
+    describe: () => (socket.remoteAddress ? `with ${socket.remoteAddress}:${socket.remotePort}` : 'not connected'),
+    isOpen: () => !socket.destroyed,
+    isClosing: () => socket.writableEnded,
+    release: () => socket.destroy(),
+  };
+  const observe = (event: string | symbol): void => {
+    // A closed socket can be connected again.
+    if (event === 'connect') owner.hold(socket, resource, origin);
+  };
+  holdEmitter(owner, socket, resource, { origin, observe });
+}
+
+export const adoptSocket: Adopter<Socket> = (owner, socket) => holdSocket(owner, socket, captureOrigin());
+
+export const adoptServer: Adopter<Server> = (owner, server) => {
+  const origin = captureOrigin();
+  const resource: Resource = {
+    kind: 'server',
+    describe() {
+      const address = server.address();
+      return typeof address === 'string' ? address : `${address?.address}:${address?.port}`;
+    },
+    isOpen: () => server.listening,
+    // Its sockets are held one by one, so there is no need to wait for them here.
+    release: () => server.close(),
+  };
+  const observe = (event: string | symbol, argument: unknown): void => {
+    if (event === 'listening') owner.hold(server, resource, origin);
+    if (event === 'connection') holdSocket(owner, argument as Socket, origin);
+  };
+  holdEmitter(owner, server, resource, { origin, observe });
+};
+
+export const adoptUdpSocket: Adopter<UdpSocket> = (owner, socket) => {
+  const port = (): number | undefined => {
+    try {
+      return socket.address().port;
+    } catch {
+      return undefined;
+    }
+  };
+  holdEmitter(owner, socket, {
+    kind: 'UDP socket',
+    describe: () => `port ${port()}`,
+    isOpen: () => port() !== undefined,
+    isSpent: () => false,
+    release: () => new Promise<void>((resolve) => socket.close(resolve)),
+  });
+};
+
+type Destroyable = EventEmitter & { destroyed?: boolean; destroy(): unknown };
+
+/** For requests, sessions and file streams. */
+export function adoptDestroyable(kind: string, describe: (handle: never) => string): Adopter<Destroyable> {
+  return (owner, handle) =>
+    holdEmitter(owner, handle, {
+      kind,
+      describe: () => describe(handle as never),
+      isOpen: () => !handle.destroyed,
+      isClosing: () => (handle as { writableEnded?: boolean }).writableEnded === true && kind === 'file',
+      release: () => handle.destroy(),
+    });
+}
+
+/** An agent keeps idle connections open after its requests have ended. */
+export const adoptAgent: Adopter<{ freeSockets: object; destroy(): void }> = (owner, agent) =>
+  owner.hold(agent, {
+    kind: 'HTTP agent',
+    describe: () => Object.keys(agent.freeSockets).join(', '),
+    isOpen: () => Object.keys(agent.freeSockets).length > 0,
+    isSpent: () => false,
+    release: () => agent.destroy(),
+  });
+
+export const adoptWatcher: Adopter<EventEmitter & { close(): void }> = (owner, watcher, [path]) => {
+  let open = true;
+  const close = watcher.close.bind(watcher);
+  watcher.close = () => {
+    open = false;
+    close();
+  };
+  const resource = { kind: 'file watcher', describe: () => String(path), isOpen: () => open, release: watcher.close };
+  holdEmitter(owner, watcher, resource);
+};
+
+export const adoptChild: Adopter<ChildProcess> = (owner, child) => {
+  const { pid } = child;
+  if (pid !== undefined) owner.hooks.onChild?.(pid, true);
+  const resource: Resource = {
+    kind: 'child process',
+    // The arguments may hold a secret.
+    describe: () => `${child.spawnfile}, pid ${pid}`,
+    isOpen: () => pid !== undefined && child.exitCode === null && child.signalCode === null,
+    isClosing: () => child.killed,
+    release: () => pid !== undefined && endProcessTree(pid),
+  };
+  const observe = (event: string | symbol): void => {
+    if (event === 'exit' && pid !== undefined) owner.hooks.onChild?.(pid, false);
+  };
+  holdEmitter(owner, child, resource, { lastEvent: 'exit', observe });
+};
+
+export const adoptWorker: Adopter<Worker> = (owner, worker) => {
+  const resource: Resource = {
+    kind: 'worker',
+    describe: () => `thread ${worker.threadId}`,
+    isOpen: () => worker.threadId !== -1,
+    release: () => worker.terminate(),
+  };
+  holdEmitter(owner, worker, resource, { lastEvent: 'exit' });
+};

@@ -1,0 +1,160 @@
+import { ambient } from '../ambient.ts';
+import type { HeldResource } from '../contracts/bundle.ts';
+import { ownFrameOf } from '../loader/stack.ts';
+
+export interface Resource {
+  readonly kind: string;
+  describe(): string;
+  /** Whether it needs releasing. */
+  isOpen(): boolean;
+  /** The bundle has closed it, and it is on its way out. */
+  isClosing?(): boolean;
+  /** Whether it can never be open again. By default, when it is not open. */
+  isSpent?(): boolean;
+  /** What it holds in turn, listed after it. */
+  contents?(): readonly HeldResource[];
+  release(): unknown;
+}
+
+export interface OwnerHooks {
+  readonly bundleId: number;
+  onCrash(error: unknown): void;
+  /** Told whose code is about to run. */
+  onSwitch?(owner: Owner | undefined): void;
+  /** Told of each child process, which a worker thread that is ended cannot end itself. */
+  onChild?(pid: number, running: boolean): void;
+}
+
+export interface Origin {
+  stack?: string;
+}
+
+const throwers = new WeakMap<object, Owner>();
+let lastThrownPrimitive: { value: unknown; owner: Owner } | undefined;
+
+/** The owner out of whose call the error first came. By the time it is uncaught, the ambient owner is gone. */
+export function throwerOf(error: unknown): Owner | undefined {
+  if (error instanceof Object) return throwers.get(error);
+  return lastThrownPrimitive?.value === error ? lastThrownPrimitive?.owner : undefined;
+}
+
+/** Where the caller was called from. The text is only made if it is read. */
+export function captureOrigin(): Origin {
+  const origin: Origin = {};
+  Error.captureStackTrace(origin, captureOrigin);
+  return origin;
+}
+
+/** One run of a bundle, as the holder of timers, sockets and the like, and as the one to answer for stray errors. */
+export class Owner {
+  readonly hooks: OwnerHooks;
+  readonly #held = new Map<object, { resource: Resource; origin: Origin }>();
+  #heir: Owner | undefined;
+  #released = false;
+  #sweepAt = 64;
+
+  constructor(hooks: OwnerHooks) {
+    this.hooks = hooks;
+  }
+
+  /** This owner, or the one that its resources were handed over to. */
+  get current(): Owner {
+    let last: Owner = this;
+    while (last.#heir) last = last.#heir;
+    if (last !== this) this.#heir = last;
+    return last;
+  }
+
+  get released(): boolean {
+    return this.current.#released;
+  }
+
+  run<T>(action: () => T): T {
+    const outer = ambient.getStore();
+    this.hooks.onSwitch?.(this);
+    try {
+      return outer?.owner === this ? action() : ambient.run({ owner: this, step: outer?.step }, action);
+    } catch (error) {
+      if (!(error instanceof Object)) lastThrownPrimitive = { value: error, owner: this };
+      else if (!throwers.has(error)) throwers.set(error, this);
+      throw error;
+    } finally {
+      this.hooks.onSwitch?.(outer?.owner);
+    }
+  }
+
+  crash(error: unknown): void {
+    this.current.hooks.onCrash(error);
+  }
+
+  hold(handle: object, resource: Resource, origin: Origin = captureOrigin()): void {
+    const owner = this.current;
+    if (owner.#released) {
+      void releaseQuietly(resource);
+      return;
+    }
+    owner.#held.set(handle, { resource, origin });
+    if (owner.#held.size >= owner.#sweepAt) owner.#sweep();
+  }
+
+  forget(handle: object): void {
+    this.current.#held.delete(handle);
+  }
+
+  list(): HeldResource[] {
+    return [...this.#held.values()]
+      .filter(({ resource }) => resource.isOpen() && !resource.isClosing?.())
+      .flatMap(({ resource, origin }) => [
+        { kind: resource.kind, description: resource.describe(), origin: ownFrameOf(origin) ?? 'unknown' },
+        ...(resource.contents?.() ?? []),
+      ]);
+  }
+
+  /** Releases everything, newest first, and gives what had been left open. */
+  async release(): Promise<HeldResource[]> {
+    const leftOpen = this.list();
+    const resources = [...this.#held.values()].map(({ resource }) => resource).reverse();
+    this.#released = true;
+    this.#held.clear();
+    await Promise.all(resources.filter((resource) => resource.isOpen()).map(releaseQuietly));
+    return leftOpen;
+  }
+
+  bequeath(heir: Owner): void {
+    for (const [handle, entry] of this.#held) heir.#held.set(handle, entry);
+    this.#held.clear();
+    this.#heir = heir;
+  }
+
+  /** Some resources end without telling anyone. */
+  #sweep(): void {
+    for (const [handle, { resource }] of this.#held) {
+      if (resource.isSpent?.() ?? !resource.isOpen()) this.#held.delete(handle);
+    }
+    this.#sweepAt = Math.max(64, this.#held.size * 2);
+  }
+}
+
+export async function releaseQuietly(resource: Resource): Promise<void> {
+  try {
+    await resource.release();
+  } catch {
+    // It was closed already.
+  }
+}
+
+/** One line for each kind of leftover, for the log. */
+export function describeLeftovers(leftovers: readonly HeldResource[]): string[] {
+  const groups = new Map<string, { first: HeldResource; count: number }>();
+  for (const each of leftovers) {
+    const key = `${each.kind} ${each.origin}`;
+    const group = groups.get(key) ?? { first: each, count: 0 };
+    group.count++;
+    groups.set(key, group);
+  }
+  return [...groups.values()].map(
+    ({ first, count }) =>
+      `Released what the bundle left open: ${first.kind} (${first.description})` +
+      `${count > 1 ? ` and ${count - 1} more` : ''}, made at ${first.origin}. Close it in context.add(() => …).`,
+  );
+}

@@ -1,0 +1,75 @@
+import type { Cleanup, Registration } from '../contracts/scope.ts';
+import { isPromise } from '../time-limit.ts';
+
+export const CLOSED: Registration = { close: () => Promise.resolve() };
+
+/** A list of things to undo: async, newest first, safe to repeat. `release` runs one, and never throws or rejects. */
+export class Lifetime {
+  readonly #release: (undo: () => unknown) => unknown;
+  readonly #undos = new Set<() => unknown>();
+  #controller: AbortController | undefined;
+  #closed = false;
+  #closing: Promise<void> | undefined;
+
+  constructor(release: (undo: () => unknown) => unknown) {
+    this.#release = release;
+  }
+
+  get closed(): boolean {
+    return this.#closed;
+  }
+
+  get signal(): AbortSignal {
+    this.#controller ??= new AbortController();
+    if (this.#closed) this.#controller.abort();
+    return this.#controller.signal;
+  }
+
+  add(cleanup: Cleanup): Registration {
+    const action = undoOf(cleanup);
+    return this.addOwn(() => this.#release(action));
+  }
+
+  /** For the kernel's own undos, which do not fail and limit their own time. */
+  addOwn(action: () => unknown): Registration {
+    let result: unknown;
+    let pending: (() => unknown) | undefined = action;
+    const undo = (): unknown => {
+      const run = pending;
+      pending = undefined;
+      if (run) result = run();
+      // While it is under way, closing the whole must still wait for it.
+      if (isPromise(result)) void result.then(() => this.#undos.delete(undo));
+      else this.#undos.delete(undo);
+      return result;
+    };
+    if (this.#closed) undo();
+    else this.#undos.add(undo);
+    return { close: async () => void (await undo()) };
+  }
+
+  close(): Promise<void> {
+    if (!this.#closed) {
+      this.#closed = true;
+      this.#closing = this.#undoAll();
+    }
+    return this.#closing ?? Promise.resolve();
+  }
+
+  async #undoAll(): Promise<void> {
+    const controller = this.#controller;
+    if (controller) this.#release(() => controller.abort());
+    for (const undo of [...this.#undos].reverse()) {
+      const result = undo();
+      if (isPromise(result)) await result;
+    }
+  }
+}
+
+function undoOf(cleanup: Cleanup): () => unknown {
+  if (typeof cleanup === 'function') return cleanup;
+  const disposable = cleanup as Partial<Disposable & AsyncDisposable> | undefined;
+  const dispose = disposable?.[Symbol.asyncDispose] ?? disposable?.[Symbol.dispose];
+  if (!dispose) throw new TypeError('add() takes a function or a disposable, as in add(() => server.close())');
+  return () => dispose.call(cleanup);
+}

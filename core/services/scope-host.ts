@@ -1,0 +1,26 @@
+import type { Bundle } from '../contracts/bundle.ts';
+import type { Scope } from '../contracts/scope.ts';
+import type { Events } from '../events.ts';
+import type { Owner } from '../resources/owner.ts';
+import type { ServiceEntry, ServiceRegistry } from './registry.ts';
+import type { Tracker } from './tracker.ts';
+import type { UseBlock } from './use-block.ts';
+
+/** The run of a bundle, as its scopes see it. */
+export interface ScopeHost {
+  readonly registry: ServiceRegistry;
+  readonly events: Events;
+  readonly bundle: Bundle;
+  readonly owner: Owner;
+  readonly stopping: boolean;
+  /** Each service, with the scope that provided it. */
+  readonly provided: Map<ServiceEntry, Scope>;
+  readonly blocks: Set<UseBlock>;
+  readonly trackers: Set<Tracker>;
+  /** Calls the bundle's code as the bundle, within the time limit. */
+  call(what: string, action: () => unknown): Promise<unknown>;
+  /** The same for code whose failure is only logged. Gives a promise only if the code did. */
+  attempt(what: string, action: () => unknown, onFailure?: (error: unknown) => void): Promise<void> | undefined;
+  /** Logs an error of the bundle's. */
+  report(what: string, error: unknown): void;
+}

@@ -1,0 +1,76 @@
+// Builds the kernel and the public APIs into dist/, and each standard bundle into system/.
+import { execFileSync } from 'node:child_process';
+import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { build } from 'esbuild';
+import { create as createTarball } from 'tar';
+
+const root = fileURLToPath(new URL('..', import.meta.url));
+const readJson = (path) => JSON.parse(readFileSync(join(root, path), 'utf8'));
+const { version, dependencies } = readJson('package.json');
+const common = { absWorkingDir: root, bundle: true, platform: 'node', target: 'node20.20', logLevel: 'warning' };
+
+function buildKernel() {
+  const apis = Object.entries(readJson('tsconfig.json').compilerOptions.paths).map(([name, [source]]) => [
+    name.split('/')[1] ?? 'index',
+    source,
+  ]);
+  return build({
+    ...common,
+    entryPoints: { ...Object.fromEntries(apis), cli: 'cli/main.ts', worker: 'core/worker/guest.ts' },
+    outdir: 'dist',
+    format: 'esm',
+    splitting: true,
+    external: Object.keys(dependencies),
+    // For the CommonJS libraries that are compiled in.
+    banner: { js: "const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);" },
+  });
+}
+
+/** The result is an ordinary bundle with `"compiled": true`, so a first start needs no compiler. */
+async function buildBundle(name) {
+  const { main, type, ...manifest } = readJson(`bundles/${name}/package.json`);
+  const stage = mkdtempSync(join(tmpdir(), 'cruet-build-'));
+  try {
+    await build({
+      ...common,
+      entryPoints: [`bundles/${name}/${main}`],
+      outfile: join(stage, 'package', `${name}.cjs`),
+      format: 'cjs',
+      supported: { 'dynamic-import': false },
+      banner: { js: "'use strict';" },
+      external: ['cruet', 'cruet/*', ...(manifest.cruet.external ?? [])],
+    });
+    const packed = { ...manifest, version, main: `${name}.cjs`, cruet: { ...manifest.cruet, compiled: true } };
+    writeFileSync(join(stage, 'package', 'package.json'), JSON.stringify(packed, null, 2));
+    const file = join(root, 'system', 'cruet', name, version, `${name}-${version}.tgz`);
+    mkdirSync(dirname(file), { recursive: true });
+    // Equal sources give equal bytes, so a rebuild updates only the bundles that changed.
+    await createTarball({ file, cwd: stage, gzip: true, portable: true, mtime: new Date('2000-01-01') }, ['package']);
+  } finally {
+    rmSync(stage, { recursive: true });
+  }
+}
+
+function buildTypes() {
+  const typescript = dirname(createRequire(import.meta.url).resolve('typescript/package.json'));
+  execFileSync(process.execPath, [join(typescript, 'bin', 'tsc'), '-p', 'tsconfig.types.json'], {
+    cwd: root,
+    stdio: 'inherit',
+  });
+}
+
+const dist = join(root, 'dist');
+for (const name of existsSync(dist) ? readdirSync(dist) : []) {
+  if (name !== 'types' || process.argv.includes('--types')) rmSync(join(dist, name), { recursive: true });
+}
+rmSync(join(root, 'system', 'cruet'), { recursive: true, force: true });
+const bundles = readdirSync(join(root, 'bundles')).filter((name) =>
+  existsSync(join(root, 'bundles', name, 'index.ts')),
+);
+await Promise.all([buildKernel(), ...bundles.map(buildBundle)]);
+if (process.argv.includes('--types')) buildTypes();
+writeFileSync(join(dist, '.built'), '');

@@ -1,5 +1,5 @@
 import { codeOf, messageOf } from '../core/errors.ts';
-import { readVersion } from '../core/launch/environment.ts';
+import { findPaths, readEnvironment, readVersion } from '../core/launch/environment.ts';
 
 interface Subcommand {
   readonly usage: string;
@@ -34,6 +34,12 @@ const SUBCOMMANDS: Readonly<Record<string, Subcommand>> = {
     usage: '',
     summary: 'Say whether the container is running',
     run: async (args) => (await launchers()).runStatus(args),
+  },
+  passwd: {
+    usage: '[--admin] [--random] [USER]',
+    summary: "Set a user's password, whether the container is running or not",
+    ownHelp: true,
+    run: async (args) => (await import('../bundles/security/cli.ts')).runPasswd(args, readEnvironment(findPaths())),
   },
   init: {
     usage: '[FOLDER]',

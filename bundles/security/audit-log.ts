@@ -18,6 +18,15 @@ export class AuditLog {
     this.#log = log;
   }
 
+  /** Makes the file as the container's own account, so that `cruet passwd` has one to add to. */
+  create(): void {
+    try {
+      this.#append('');
+    } catch {
+      // The first event that cannot be written reports it.
+    }
+  }
+
   /** Never throws. */
   write(event: AuditEvent): void {
     try {

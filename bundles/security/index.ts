@@ -5,9 +5,10 @@ import { CommandAcls } from './acl/command-acls.ts';
 import { Security } from './api.ts';
 import { AuditLog } from './audit-log.ts';
 import { Backoff } from './backoff.ts';
-import { identityCommands } from './commands/identity.ts';
 import { realmCommands } from './commands/realms.ts';
+import { switchUserCommands } from './commands/switch-user.ts';
 import { userCommands } from './commands/users.ts';
+import { whoamiCommand } from './commands/whoami.ts';
 import { Logins } from './logins.ts';
 import { DEFAULT_SETTINGS, JaasSettings } from './settings.ts';
 import { type RunningRealm, startRealm } from './users/start-realm.ts';
@@ -27,6 +28,7 @@ export async function start(context: BundleContext): Promise<void> {
   });
 
   const auditLog = new AuditLog(context.framework.paths.data, currentSettings, context.log);
+  auditLog.create();
   const logins = new Logins(context, new Backoff(currentSettings, context.signal), (event) => auditLog.write(event));
   const acls = new CommandAcls(context);
   const security: Security = {
@@ -41,7 +43,8 @@ export async function start(context: BundleContext): Promise<void> {
   const commands = [
     ...realmCommands(context, realm.store, security),
     ...userCommands(realm.store),
-    ...identityCommands(logins),
+    ...switchUserCommands(context, security),
+    whoamiCommand(logins),
   ];
   for (const command of commands) context.provide(Command, command);
 }

@@ -1,6 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { type BundleContext, messageOf } from 'cruet';
 import { ConfigAdmin, Configuration } from 'cruet/config';
+import { Command } from 'cruet/shell';
 import type { CommandAccess } from '../api.ts';
 import { splitList, withImpliedRoles } from '../roles.ts';
 import { CommandRules, needsPatterns, type PatternCompiler } from './rules.ts';
@@ -56,11 +57,22 @@ export class CommandAcls {
     this.#byScope.set(scope, acl);
     try {
       if (this.#compile === refusePattern && needsPatterns(texts)) this.#compile = await loadPatternCompiler();
-      acl.rules = new CommandRules(texts, this.#compile);
+      acl.rules = new CommandRules(texts, {
+        compile: this.#compile,
+        spellingsOf: (name, flag) => this.#spellingsOf(scope, name, flag),
+      });
       for (const each of acl.rules.problems) log.error(`${file}: ${each}`);
     } catch (error) {
       log.error(`The ${scope} commands are for admins only: cannot apply ${file} (${messageOf(error)})`);
     }
+  }
+
+  /** Words name an option by its short flag, so a rule on `--force` has to look for `-f`. */
+  #spellingsOf(scope: string, name: string, flag: string): readonly string[] {
+    const command = this.#context
+      .references(Command)
+      .find(({ service }) => service.scope === scope && service.name === name);
+    return Object.values(command?.service.options ?? {}).find(({ flags }) => flags?.includes(flag))?.flags ?? [flag];
   }
 
   /** A configuration also goes when config-admin stops; only the loss of its file lifts the rules. */

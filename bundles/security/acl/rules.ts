@@ -4,6 +4,12 @@ import { splitList } from '../roles.ts';
 /** Tells whether a whole text matches a pattern. */
 export type PatternCompiler = (pattern: string) => (text: string) => boolean;
 
+export interface RuleTools {
+  readonly compile: PatternCompiler;
+  /** Every spelling of one of a command's options, given one of them. */
+  spellingsOf(command: string, flag: string): readonly string[];
+}
+
 interface ArgumentRule {
   readonly matches: (words: readonly string[]) => boolean;
   readonly roles: readonly string[];
@@ -24,13 +30,13 @@ export class CommandRules {
   readonly #wildcards: { pattern: string; roles: readonly string[] }[] = [];
   readonly #broken = new Set<string>();
 
-  constructor(rules: Readonly<Record<string, string>>, compile: PatternCompiler) {
+  constructor(rules: Readonly<Record<string, string>>, tools: RuleTools) {
     for (const [key, value] of Object.entries(rules)) {
       const roles = splitList(value.replace(/#.*/s, ''));
       const name = key.replace(/[[(].*/s, '').trim();
       try {
         if (name !== key.trim()) {
-          const rule = { matches: argumentTest(key.trim().slice(name.length).trim(), compile), roles };
+          const rule = { matches: argumentTest(name, key.trim().slice(name.length).trim(), tools), roles };
           if (name.includes('*')) throw new Error('a name with * takes no arguments');
           this.#byArguments.set(name, [...(this.#byArguments.get(name) ?? []), rule]);
         } else if (name.startsWith('*') || name.endsWith('*')) {
@@ -70,14 +76,14 @@ function matchesWildcard(pattern: string, name: string): boolean {
   return pattern.endsWith('*') ? name.startsWith(core) : name === pattern;
 }
 
-function argumentTest(list: string, compile: PatternCompiler): ArgumentRule['matches'] {
+function argumentTest(name: string, list: string, { compile, spellingsOf }: RuleTools): ArgumentRule['matches'] {
   const [, opening, body = '', closing] = /^\[\s*(["/])(.*)(["/])\s*\]$/s.exec(list) ?? [];
   if (!opening || opening !== closing) {
     throw new Error('arguments are written as ["text"] or [/pattern/], with \\ before each blank, = and :');
   }
   const exact = opening === '"';
   const option = exact ? undefined : OPTION_PATTERN.exec(body.replace(/\[([\w-])\]/g, '$1'))?.[1];
-  if (option) return (words) => words.includes(option);
+  if (option) return (words) => spellingsOf(name, option).some((flag) => words.includes(flag));
   const items = body.split(exact ? /"\s*,\s*"/ : /\/\s*,\s*\//);
   const tests = items.map((item) => (exact ? (text: string) => text === item : compile(item)));
   const matchesEach = (texts: readonly string[]): boolean =>

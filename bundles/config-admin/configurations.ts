@@ -3,7 +3,7 @@ import type { Logger } from 'cruet';
 import type { ConfigRevision, Configuration } from './api.ts';
 import { type Declarations, targetsFor } from './declarations.ts';
 import { type Evaluation, type Evaluator, NOTHING } from './evaluate.ts';
-import { byPrecedence, type ConfigFile, type FileNames } from './names.ts';
+import { byPrecedence, type ConfigFile, type FileNames, factoryPidOf } from './names.ts';
 import { Queues } from './queues.ts';
 import { doubtsAbout, type Reading, read } from './reading.ts';
 import type { History } from './store/history.ts';
@@ -111,7 +111,7 @@ export class Configurations {
 
   /** Call it in the PID's queue. */
   async readNow(pid: string, origin: Origin = OUTSIDE): Promise<void> {
-    const files = this.#list();
+    const files = this.#list(factoryPidOf(pid) ?? pid);
     if (files) await this.#load(pid, files.get(pid) ?? [], origin);
   }
 
@@ -121,11 +121,13 @@ export class Configurations {
   }
 
   /** `undefined` while etc/ cannot be listed, which the watcher reports. */
-  #list(): Map<string, ConfigFile[]> | undefined {
+  #list(prefix = ''): Map<string, ConfigFile[]> | undefined {
     const { names } = this.#parts;
     const files = new Map<string, ConfigFile[]>();
     try {
-      for (const file of readdirSync(names.folder).flatMap((name) => names.parse(name) ?? [])) {
+      for (const file of readdirSync(names.folder)
+        .filter((name) => name.startsWith(prefix))
+        .flatMap((name) => names.parse(name) ?? [])) {
         files.set(file.pid, [...(files.get(file.pid) ?? []), file].sort(byPrecedence));
       }
     } catch {

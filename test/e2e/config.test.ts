@@ -1,7 +1,9 @@
 import { existsSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { lacks } from '../support/programs.ts';
 import { failureOf, sharedContainer } from '../support/shared-container.ts';
+import { startTmux } from '../support/tmux.ts';
 
 const SHELL = 'org.apache.karaf.shell';
 
@@ -165,6 +167,9 @@ describe('writing', () => {
     expect(await failureOf(container, `config:install ${url}/bad pool-i.cfg`)).toContain('line 1: size must be');
     await container.exec(`config:install ${url}/good pool-i.cfg`);
     expect(await seen()).toEqual(['open pool~i 4']);
+    container.write({ 'system/acme/pool/1.0/pool-1.0.cfg': 'size = 5\n' });
+    await container.exec('config:install -o mvn:acme/pool/1.0/cfg pool-i.cfg');
+    expect(await seen()).toEqual(['close 4', 'open pool~i 5']);
   });
 
   test('a new file can be JSON, and one with a secret is for the owner only', async () => {
@@ -231,4 +236,26 @@ test('a draft, the console and deliveries live through a restart of config-admin
 test('a change of a system property reaches the values that refer to it', async () => {
   await container.exec("config:property-set -p greeter greeting '${word:-Hello}' && system:property word Hi");
   await expect.poll(seen).toEqual([{ greeting: 'Hi', times: 7, loud: false }]);
+});
+
+test.skipIf(lacks('tmux'))('Tab completes PIDs, keys and values, and a secret stays out of the history', async () => {
+  const terminal = startTmux('ssh', container.sshArgs());
+  const complete = async (typed, expected) => {
+    terminal.type(typed);
+    terminal.press('Tab');
+    await expect.poll(() => terminal.lastLine()).toContain(expected);
+  };
+  await terminal.waitFor('karaf@root()>');
+  await complete('config:edit gree', 'config:edit greeter');
+  terminal.press('Enter');
+  await expect.poll(() => terminal.lastLine().trim()).toBe('karaf@root()>');
+  await complete('config:property-set lo', 'property-set loud');
+  await complete('t', 'loud true');
+  terminal.press('Enter');
+  terminal.enter('config:property-set password hunter2');
+  terminal.enter('history | grep property-set; echo listed');
+  const screen = await terminal.waitFor(/^listed$/m);
+  const listed = screen.slice(screen.indexOf('echo listed'));
+  expect(listed).toContain('property-set loud true');
+  expect(listed).not.toContain('hunter2');
 });

@@ -1,8 +1,9 @@
 import { createReadStream } from 'node:fs';
 import { stat } from 'node:fs/promises';
-import { resolve } from 'node:path';
+import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { CruetError, messageOf, type Paths } from 'cruet';
+import { findArtifact } from 'cruet/files';
 import { type Command, type CompletionRequest, defineCommand } from 'cruet/shell';
 import { type ConfigConsole, draftOf, isSamePid, setDraft } from './console.ts';
 
@@ -35,7 +36,7 @@ export function fileCommands(config: ConfigConsole, paths: Paths): Command[] {
     role: 'admin',
     arguments: {
       url: {
-        description: 'A path, or a file:, http: or https: URL',
+        description: 'A path, or a file:, http:, https: or mvn: URL',
         required: true,
         complete: 'path',
         secret: ({ args }: Pick<CompletionRequest, 'args'>) => /^https?:.*[@?]/i.test(String(args.url)),
@@ -75,7 +76,12 @@ async function open(url: string, paths: Paths, signal: AbortSignal): Promise<Asy
     await response.body?.cancel();
     throw new Error(`the server answered ${response.status}.`);
   }
-  const path = resolve(paths.base, url.startsWith('file://') ? fileURLToPath(url) : url.replace(/^file:/, ''));
+  const path = pathOf(url, paths);
   if (!(await stat(path)).isFile()) throw new Error('it is not a plain file.');
   return createReadStream(path, { signal });
+}
+
+function pathOf(url: string, { base, home }: Paths): string {
+  if (url.startsWith('mvn:')) return findArtifact(url, [join(base, 'system'), join(home, 'system')]);
+  return resolve(base, url.startsWith('file://') ? fileURLToPath(url) : url.replace(/^file:/, ''));
 }

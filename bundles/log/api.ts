@@ -6,7 +6,7 @@ export type Level = (typeof LEVELS)[number];
 
 /** An entry as it was logged: plain data with secrets masked. Escape its texts for wherever you show them. */
 export interface LogRecord {
-  /** Rises by one with each entry, also across a restart of the log bundle. */
+  /** Rises with each entry, also across a restart. */
   readonly sequence: number;
   /** Milliseconds since the epoch. */
   readonly time: number;

@@ -13,7 +13,8 @@ export class Journal {
   readonly state: JournalState;
   readonly #listeners = new Set<(record: LogRecord) => void>();
 
-  constructor(state: JournalState = { sequence: 0, records: [] }) {
+  /** Counting on from the clock keeps the numbers rising when nothing was handed over. */
+  constructor(state: JournalState = { sequence: Date.now() * 1000, records: [] }) {
     this.state = state;
   }
 

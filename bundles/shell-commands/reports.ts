@@ -16,7 +16,8 @@ export function underlined(title: string): string[] {
 }
 
 export function report(lines: readonly string[], json: unknown): Report {
-  return { text: lines.map(escapeControls).join('\n'), json };
+  // The shell ends the last line only if it is open, so a final blank line needs its own line feed.
+  return { text: lines.map(escapeControls).join('\n') + (lines.at(-1) === '' ? '\n' : ''), json };
 }
 
 /** One block of lines an item, with a blank line between them. */

@@ -1,7 +1,10 @@
 export const MASK = '***';
 
 const SECRET_NAME =
-  /passw|passphrase|pwd|secret|token|credential|authorization|cookie|(?:private|api|access)[-_. ]?key|(?:^|[-_.])pass$/i;
+  /passw|passphrase|passcode|pwd|secret|token|credential|authorization|cookie|(?:private|api|access|signing|encryption|license|master)[-_. ]?key|(?:^|[-_.]|store|key)pass$|(?:^|[-_.])(?:pw|pin)$/i;
+
+/** The second form is a password with a slash that nobody escaped; digits and a slash are a port and a path. */
+const USER_INFO = /:\/\/(?:[^\s/]*|[^\s/:@[]+:(?!\d+\/)[^\s@]{1,256})@/g;
 
 /** Whether a field or property of this name probably holds a secret. */
 export function looksSecret(name: string): boolean {
@@ -12,7 +15,7 @@ export function looksSecret(name: string): boolean {
 export function maskUrls(text: string): string {
   if (!text.includes('://')) return text;
   return text
-    .replace(/:\/\/[^\s/]*@/g, `://${MASK}@`)
+    .replace(USER_INFO, `://${MASK}@`)
     .replace(/([?&][\w.-]{1,64}=)[^\s&"']+/g, (pair, name: string) =>
       looksSecret(name.slice(1, -1)) ? name + MASK : pair,
     );

@@ -1,8 +1,7 @@
-import { once } from 'node:events';
-import { createServer } from 'node:http';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { lacks } from '../support/programs.ts';
 import { failureOf, sharedContainer } from '../support/shared-container.ts';
+import { startTmux } from '../support/tmux.ts';
 
 const IDLE = 'export function start() {}';
 const saying = (name, text) => `import { Command } from 'cruet/shell';
@@ -146,22 +145,41 @@ describe.skipIf(lacks('ssh', 'ssh-keygen'))('the bundle commands', async () => {
   });
 
   test('credentials in a location are shown nowhere, and no pattern can probe them', async () => {
-    const server = createServer((request, response) =>
-      response.writeHead(request.url === '/remote.js' ? 200 : 404, { connection: 'close' }).end(IDLE),
-    );
-    await once(server.listen(0, '127.0.0.1'), 'listening');
-    onTestFinished(() => server.close());
-    const url = `http://ann:hunter2@127.0.0.1:${server.address().port}`;
+    container.write({ 'work/signed.js': IDLE });
+    const signed = `file://${container.path('work/signed.js')}?token=hunter2`;
     const outputs = [
-      await fail(`bundle:install ${url}/absent.js ${url}/remote.js`),
-      await exec('bundle:list -l -u remote; bundle:info remote; bundle:revisions remote; bundle:list --json'),
-      await fail('bundle:watch remote'),
+      await fail(`bundle:install 'mvn:https://ann:hunter2@127.0.0.1!a/b' '${signed}'`),
+      await exec('bundle:list -l -u signed; bundle:info signed; bundle:revisions signed; bundle:list --json'),
       container.log(),
       container.read('data/security/audit.log'),
     ];
-    expect(outputs[1]).toContain('http://***@127.0.0.1');
+    expect(outputs[0]).toContain('https://***@127.0.0.1');
+    expect(outputs[1]).toContain('signed.js?token=***');
     expect(outputs.join()).not.toContain('hunter2');
-    expect(await fail("bundle:list '.*ann:h.*'", 'viewer')).toContain('No matching bundles');
+    expect(await fail("bundle:list '.*token=h.*'", 'viewer')).toContain('No matching bundles');
+  });
+
+  test.skipIf(lacks('tmux'))('on a terminal, names complete and a system bundle is asked about', async () => {
+    const terminal = startTmux('ssh', container.sshArgs());
+    const restarts = () => container.log().split('Stopped log').length - 1;
+    await terminal.waitFor('karaf@root()>');
+    terminal.type('bundle:restart cruet.lo\t\r');
+    await terminal.waitFor(/log \(\d+\) is a system bundle. Go on\? \(yes\/no\):$/);
+    terminal.enter('no');
+    await terminal.waitFor('Not confirmed');
+    expect(restarts()).toBe(0);
+    terminal.enter('bundle:restart log');
+    await terminal.waitFor(/\(yes\/no\):$/);
+    terminal.enter('yes');
+    await expect.poll(restarts).toBe(1);
+  });
+
+  test('bundle:watch follows a mvn: location to a newer version', async () => {
+    container.write({ 'system/acme/kept/1.0.0/kept-1.0.0.js': saying('kept', 'one') });
+    await exec('bundle:install -s mvn:acme/kept/LATEST/js && bundle:watch -i 100 kept');
+    container.write({ 'system/acme/kept/1.1.0/kept-1.1.0.js': saying('kept', 'two') });
+    await expect.poll(async () => (await container.ssh('kept:say')).stdout).toBe('two\n');
+    await exec('bundle:watch --remove *');
   });
 
   test('bundle:watch reloads on save, through a restart of its own bundle, and logs a failure', async () => {
@@ -170,7 +188,7 @@ describe.skipIf(lacks('ssh', 'ssh-keygen'))('the bundle commands', async () => {
     await exec(`bundle:install -s ${container.path('work/single.js')} && bundle:watch -i 100 single folder`);
     await exec('bundle:restart -f shell-commands');
     container.write({ 'work/single.js': saying('single', 'two'), 'work/folder/index.js': saying('folder', 'two') });
-    await expect.poll(() => exec('single:say; folder:say')).toBe('two\ntwo\n');
+    await expect.poll(async () => (await container.ssh('single:say; folder:say')).stdout).toBe('two\ntwo\n');
     container.write({ 'work/single.js': 'export function start( {' });
     await expect.poll(() => container.log()).toMatch(/ERROR.*Could not reload single/);
     expect(await exec('single:say')).toBe('two\n');

@@ -1,5 +1,5 @@
 import { spawn } from 'node:child_process';
-import { existsSync } from 'node:fs';
+import { existsSync, rmSync, symlinkSync } from 'node:fs';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { startContainer } from '../support/container.ts';
 import { lacks } from '../support/programs.ts';
@@ -101,6 +101,17 @@ describe.skipIf(lacks('ssh', 'ssh-keygen'))('the log', async () => {
     await expect.poll(() => client.output).toContain('"message":"marker"');
     await exec('log:set INFO');
     expect((await container.json('log:display')).length).toBeLessThan(50);
+  });
+
+  test.skipIf(!existsSync('/dev/full'))('the container and log:display outlast a full disk', async () => {
+    const path = container.path('data/log/karaf.log');
+    rmSync(path);
+    symlinkSync('/dev/full', path);
+    expect(await exec('log:log unwritten; log:display')).toContain('unwritten');
+    await expect.poll(() => container.output).toContain('ENOSPC');
+    rmSync(path);
+    await exec('log:log written');
+    expect(container.log()).toMatch(/entries could not be written here\n.*written\n$/s);
   });
 
   test('the file is rotated, nothing is lost to kill -9, and the next boot begins at the kept level', async () => {

@@ -1,4 +1,4 @@
-import { statSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { lacks } from '../support/programs.ts';
 import { failureOf, sharedContainer } from '../support/shared-container.ts';
@@ -68,8 +68,17 @@ describe.skipIf(lacks('ssh', 'ssh-keygen'))('the service and system commands', a
     expect(await exec('system:property')).not.toMatch(/^(db.password|gone)=/m);
   });
 
-  test('a reboot comes back', async () => {
-    await exec('system:property until.reboot 1; system:shutdown -f -r');
-    await expect.poll(async () => (await container.ssh('system:property until.reboot')).status).toBe(1);
+  test('a reboot comes back, and can forget the installed bundles or all of data/', async () => {
+    const reboot = async (flags) => {
+      await exec(`system:property until.reboot 1; system:shutdown -f -r ${flags}`);
+      const question = 'service:wait Database; system:property until.reboot';
+      await expect.poll(async () => (await container.ssh(question)).stdout).toContain('is not set');
+      return [(await container.bundle('extra')) !== undefined, existsSync(container.path('data/note'))];
+    };
+    container.write({ 'work/extra.js': 'export function start() {}', 'data/note': '' });
+    await exec(`bundle:install ${container.path('work/extra.js')}`);
+    expect(await reboot('')).toEqual([true, true]);
+    expect(await reboot('-cc')).toEqual([false, true]);
+    expect(await reboot('-c')).toEqual([false, false]);
   });
 });

@@ -86,7 +86,7 @@ export function sourcePaths({ updateLocation }: Bundle, { base, home, deploy }: 
     return [realpathSync(path)];
   }
   if (!updateLocation.startsWith('mvn:')) return [];
-  const [group = '', artifact = '', version = ''] = updateLocation.replace(/^mvn:(.*!)?/, '').split('/');
+  const [group = '', artifact = '', version = ''] = updateLocation.slice('mvn:'.length).split('/');
   return [...new Set([base, home])]
     .map((root) => join(root, 'system', ...group.split('.'), artifact, version === 'LATEST' ? '' : version))
     .filter((folder) => existsSync(folder));

@@ -22,7 +22,8 @@ export function isRunning({ state }: Bundle): boolean {
 
 /** Lets a change to a bundle through only for an admin who means it, if it is a system bundle. */
 export async function guardChange(invocation: Forceable, bundle: Bundle): Promise<void> {
-  await guard(invocation, bundle.system ? `${label(bundle)} is a system bundle` : undefined);
+  // The kernel refuses every change to itself, so there is nothing to confirm.
+  await guard(invocation, bundle.system && bundle.id !== 0 ? `${label(bundle)} is a system bundle` : undefined);
 }
 
 /** As `guardChange`, and also when stopping the bundle would take a system bundle down with it. */

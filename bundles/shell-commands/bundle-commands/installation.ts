@@ -16,7 +16,7 @@ export function installationCommands(framework: Framework): Command[] {
     role: 'admin',
     arguments: {
       urls: {
-        description: 'A path, or a file:, mvn:, http: or https: URL',
+        description: 'A path, or a file: or mvn: URL',
         required: true,
         many: true,
         complete: 'path',

@@ -1,5 +1,6 @@
 import type { Bundle } from 'cruet';
-import type { Table } from 'cruet/shell';
+import type { Report, Table } from 'cruet/shell';
+import { report } from '../reports.ts';
 import { tryEach } from './attempts.ts';
 
 export const simulate = { type: 'boolean', description: 'Change nothing; say what else would stop, and why' } as const;
@@ -9,7 +10,7 @@ export async function simulation(
   operation: 'stop' | 'update' | 'uninstall',
   signal: AbortSignal,
   location?: string,
-): Promise<Table> {
+): Promise<Table | Report> {
   const rows: Record<string, unknown>[] = [];
   await tryEach(bundles, signal, async (target) => {
     for (const { bundle, effect, reason } of await target.simulate(operation, location)) {
@@ -17,8 +18,9 @@ export async function simulation(
       if (!known) rows.push({ id: bundle.id, name: bundle.name, effect, reason, target: target.id });
     }
   });
+  if (rows.length === 0) return report(['Nothing was changed. No other bundle would be affected.'], rows);
   return {
-    heading: `Nothing was changed. ${rows.length === 0 ? 'No other bundle' : 'These bundles'} would be affected.`,
+    heading: 'Nothing was changed. These bundles would be affected.',
     columns: [
       { key: 'id', title: 'ID', align: 'right' },
       { key: 'name', title: 'Name' },

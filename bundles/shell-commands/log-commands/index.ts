@@ -41,7 +41,7 @@ export function logCommands(context: BundleContext): Command[] {
     run({ args, options, colour }) {
       const layout = compileLayout(options.pattern, colour && !options.noColor);
       const records = latest(service().records(), options.count).filter(filterFor(args.logger, options.level));
-      return { text: records.map((record) => `${layout(record)}\n`).join(''), json: records };
+      return { text: `${records.map((record) => `${layout(record)}\n`).join('')}\n`, json: records };
     },
   });
 

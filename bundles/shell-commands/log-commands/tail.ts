@@ -36,10 +36,7 @@ export async function tail(
   signal.addEventListener('abort', onAbort);
   scope.add(onAbort);
   scope.track(Log, (log, following) => {
-    const records = log.records();
-    // A log bundle that was stopped, not restarted, counts from 1 again.
-    if ((records.at(-1)?.sequence ?? 0) < latest) latest = 0;
-    for (const record of records.filter(({ sequence }) => sequence > latest)) enqueue(record);
+    for (const record of log.records().filter(({ sequence }) => sequence > latest)) enqueue(record);
     following.add(log.follow(enqueue));
   });
   try {

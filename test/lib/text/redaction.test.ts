@@ -3,6 +3,8 @@ import { looksSecret, maskUrls } from '../../../lib/text/redaction.ts';
 
 test.each([
   ['https://ann:pw@repo.test/a.tgz', 'https://***@repo.test/a.tgz'],
+  ['https://ann:p/w@repo.test/', 'https://***@repo.test/'],
+  ['https://repo.test:8443/@acme/a', 'https://repo.test:8443/@acme/a'],
   ['https://token@repo.test/', 'https://***@repo.test/'],
   ['mvn:https://ann:p@ss@repo.test!g/a/1', 'mvn:https://***@repo.test!g/a/1'],
   ['GET https://repo.test/a?v=1&access_token=abc failed', 'GET https://repo.test/a?v=1&access_token=*** failed'],

@@ -43,3 +43,8 @@ export function isCatchable(error: unknown): boolean {
 export function asFailure(error: unknown): Failure {
   return error instanceof Failure ? error : new Failure(messageOf(error), { cause: error });
 }
+
+/** By name, since an error may come from a worker thread or from another copy of its class. */
+export function hasName(error: unknown, name: string): boolean {
+  return typeof error === 'object' && error !== null && 'name' in error && error.name === name;
+}

@@ -4,7 +4,7 @@ import { runConsole, runScript } from './console/console.ts';
 import type { Hub, OpenSession } from './hub.ts';
 import { runInitScripts } from './init-scripts.ts';
 import { sourceOf } from './io/streams.ts';
-import { ShellSession } from './session.ts';
+import { INTERRUPTED, ShellSession } from './session.ts';
 
 export function createShell(hub: Hub): Shell {
   async function serve(
@@ -14,8 +14,8 @@ export function createShell(hub: Hub): Shell {
   ): Promise<number> {
     const session = new ShellSession(hub, channel, BUILTINS);
     const ended = session
-      .interruptibly((signal) => runInitScripts(kind, session.frame(signal)))
-      .then(() => work(session));
+      .interruptibly((signal) => runInitScripts(kind, session.frame(signal)).then(() => true))
+      .then((prepared) => (prepared || kind === 'shell' ? work(session) : INTERRUPTED));
     const open: OpenSession = { finish: session.finishing.cancel, hurry: session.closing.cancel, ended };
     hub.sessions.add(open);
     if (hub.state === 'stopped') open.finish();

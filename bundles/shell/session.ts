@@ -14,7 +14,7 @@ import { parse } from './language/parser.ts';
 import { Variables } from './language/variables.ts';
 import type { CompletionMode } from './settings.ts';
 
-const INTERRUPTED = 130;
+export const INTERRUPTED = 130;
 
 /** The system properties that users below admin can read as variables. */
 const PUBLIC_PROPERTY = /^(karaf\.(home|base|etc|data|log|name|version|systemBundlesStartLevel)|PROMPT|prompt)$/;

@@ -31,6 +31,9 @@ export class Access {
     const security = await this.#security();
     if (!security) return this.#grantWithoutSecurity();
     const roles = await security.rolesOf(this.#identity);
+    // A service that is on its way out may have lost its realm already.
+    if (!roles?.length && security !== this.#hub.security) return this.grant();
+    if (roles?.length === 0) throw insufficientCredentials(`${this.#identity.user} has no role, or the realm is away.`);
     if (!roles) throw insufficientCredentials(`The login of ${this.#identity.user} is no longer valid.`);
     return {
       roles,
@@ -47,7 +50,7 @@ export class Access {
   async requireRole(role: string, action: string): Promise<void> {
     if (await this.hasRole(role)) return;
     this.audit('refusal', action, `needs the ${role} role`);
-    throw insufficientCredentials(`${action.charAt(0).toUpperCase()}${action.slice(1)} needs the ${role} role.`);
+    throw missingRole(role, action);
   }
 
   audit(type: AuditEvent['type'], action: string, failure?: string): void {
@@ -86,4 +89,8 @@ export class Access {
 
 export function insufficientCredentials(reason?: string): Failure {
   return new Failure(reason ? `Insufficient credentials. ${reason}` : 'Insufficient credentials.');
+}
+
+export function missingRole(role: string, action: string): Failure {
+  return insufficientCredentials(`${action.charAt(0).toUpperCase()}${action.slice(1)} needs the ${role} role.`);
 }

@@ -1,12 +1,12 @@
-import { messageOf } from 'cruet';
-import { asFailure, Cancelled, Failure } from '../failures.ts';
+import { asFailure, Cancelled, Failure, hasName } from '../failures.ts';
 import { throwIfCancelled, unlessCancelled } from '../io/cancellation.ts';
 import { type Frame, Outcome } from '../language/frame.ts';
 import { textOf, type Value } from '../language/values.ts';
 import { insufficientCredentials } from './access.ts';
 import { canonicalWords, type ParsedWords, parseWords } from './arguments.ts';
+import { CallRecord } from './call-record.ts';
 import type { Entry } from './catalogue.ts';
-import { fullName, isReadOnly } from './declaration.ts';
+import { fullName } from './declaration.ts';
 import { helpPage } from './help-page.ts';
 import { openInvocation } from './invocation.ts';
 import { valueOfResult } from './result.ts';
@@ -23,8 +23,9 @@ export async function dispatch(
   const { session, signal } = frame;
   if (!entry) throw await notFound(typedName, session);
   const { command } = entry;
-  const parsed = parseWords(command, values.map(textOf));
-  const call = await unlessCancelled(maskCall(entry, parsed, session), signal);
+  const words = values.map(textOf);
+  const parsed = parseWords(command, words);
+  const call = await unlessCancelled(maskCall(entry, words, parsed, session), signal);
   if (call.secrets.length > 0) session.sawSecret = true;
   const refuse = (failure: Failure): never => {
     session.access.audit('refusal', call.text);
@@ -43,8 +44,6 @@ export async function dispatch(
   const typedOptions = parsed.typedOptions.filter(({ parameter }) => parameter.name in (command.options ?? {}));
   if (!grant.permits(command, canonicalWords({ ...parsed, typedOptions }))) refuse(insufficientCredentials());
 
-  // Before it runs, since it may stop the container or never return.
-  if (!isReadOnly(command)) session.access.audit('change', call.text);
   return run(entry, parsed, values, frame, call);
 }
 
@@ -55,7 +54,9 @@ async function run(
   frame: Frame,
   call: MaskedCall,
 ): Promise<Outcome> {
-  const { invocation, status, drained, close } = openInvocation(entry.command, parsed, frame);
+  throwIfCancelled(frame.signal);
+  const record = new CallRecord(frame.session, entry.command, call);
+  const { invocation, status, drained, close } = openInvocation(entry.command, parsed, frame, record);
   const work = async (): Promise<Outcome> => {
     try {
       const result = await entry.run(invocation, frame, values);
@@ -66,30 +67,11 @@ async function run(
       if (error instanceof Cancelled || (invocation.signal.aborted && hasName(error, 'AbortError'))) {
         throw new Cancelled();
       }
-      recordFailure(error, entry, frame, call);
+      record.failed(error);
       throw asFailure(error);
+    } finally {
+      record.write();
     }
   };
-  try {
-    throwIfCancelled(frame.signal);
-    return await unlessCancelled(work(), frame.signal);
-  } finally {
-    close();
-  }
-}
-
-function recordFailure(error: unknown, { command }: Entry, { session }: Frame, call: MaskedCall): void {
-  const mask = (text: string): string =>
-    call.secrets.reduce((masked, secret) => (secret ? masked.replaceAll(secret, '***') : masked), text);
-  const message = mask(messageOf(error));
-  if (!isReadOnly(command)) session.access.audit('change', call.text, message);
-  if (error instanceof Failure || hasName(error, 'CruetError')) return;
-  const stack = error instanceof Error && error.stack ? mask(error.stack) : undefined;
-  const detail = call.secrets.length === 0 ? error : Object.assign(new Error(message), { stack });
-  session.hub.context.log.error(`The command ${fullName(command)} failed: ${message}`, detail);
-}
-
-/** By name, since an error may come from a worker thread or from another copy of the class. */
-function hasName(error: unknown, name: string): boolean {
-  return typeof error === 'object' && error !== null && 'name' in error && error.name === name;
+  return unlessCancelled(work(), frame.signal).finally(close);
 }

@@ -6,6 +6,7 @@ import { chunksOf, type Sink } from '../io/streams.ts';
 import type { Frame } from '../language/frame.ts';
 import { showsColour } from '../text/style.ts';
 import type { ParsedWords } from './arguments.ts';
+import type { CallRecord } from './call-record.ts';
 import { type Declaration, fullName } from './declaration.ts';
 
 /**
@@ -22,7 +23,12 @@ export interface OpenInvocation {
   close(): void;
 }
 
-export function openInvocation(command: Declaration, { args, options }: ParsedWords, frame: Frame): OpenInvocation {
+export function openInvocation(
+  command: Declaration,
+  { args, options }: ParsedWords,
+  frame: Frame,
+  record: CallRecord,
+): OpenInvocation {
   const { session } = frame;
   const { signal, detach } = cancellation(frame.signal, session.closing.signal);
   // Ends with the command too, so that one which leaves a read behind takes no keys from the prompt.
@@ -63,7 +69,7 @@ export function openInvocation(command: Declaration, { args, options }: ParsedWo
     warn: (line = '') => write(frame.stderr, format('%s\n', line)),
     write: (data) => write(frame.stdout, data),
     ask: async (prompt, { hidden = false } = {}) => session.tty?.ask(prompt, hidden, reading.signal),
-    requireRole: (role, action) => session.access.requireRole(role, action),
+    requireRole: (role, action) => record.requireRole(role, action),
     setStatus(value) {
       status = Number.isInteger(value) && value >= 0 && value <= 255 ? value : 1;
     },

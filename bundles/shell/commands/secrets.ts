@@ -5,12 +5,13 @@ import type { ShellSession } from '../session.ts';
 import { quote } from '../text/escape.ts';
 import { type Binding, canonicalWords, type ParsedWords, parseWords } from './arguments.ts';
 import type { Entry } from './catalogue.ts';
-import { type Declaration, fullName, optionsOf } from './declaration.ts';
+import { fullName, optionsOf } from './declaration.ts';
 import { nearNames } from './suggestions.ts';
 
 const DECISION_MS = 1_000;
 /** Text that takes more looking into than this is taken to hold a secret. */
 const MOST_WORDS_EXAMINED = 2_000;
+const MOST_SHIFTS = 8;
 const SECRET_ASSIGNMENT = /(?:pass(?:word|wd|phrase)?|pwd?|secret|token|credentials?|api.?key)\s*=\s*[^\s=]/i;
 const URL_PASSWORD = /(:\/\/[^\s/:@]*:)([^\s/@]+)@/g;
 
@@ -20,8 +21,14 @@ export interface MaskedCall {
   readonly secrets: readonly string[];
 }
 
-export async function maskCall(entry: Entry, parsed: ParsedWords, session: ShellSession): Promise<MaskedCall> {
+export async function maskCall(
+  entry: Entry,
+  words: readonly string[],
+  parsed: ParsedWords,
+  session: ShellSession,
+): Promise<MaskedCall> {
   const hidden = await secretParameters(entry, parsed, session);
+  const hidesAll = parsed.problem !== undefined && !parsed.help && (await secretAnywhere(entry, words, session));
   // A command line that is passed on, as to ssh:ssh or watch, can hold secrets of its own.
   const passedOn = parsed.typedArguments.filter(({ parameter }) => (parameter as Argument).verbatim);
   const line = passedOn.map(({ value }) => quote(String(value))).join(' ');
@@ -30,8 +37,7 @@ export async function maskCall(entry: Entry, parsed: ParsedWords, session: Shell
   }
   const secrets: string[] = [];
   const mask = ({ parameter, value }: Binding): string => {
-    // After a slip in typing, a secret may have landed in the place of any other value.
-    if (hidden.has(parameter) || (parsed.problem && canHoldSecret(entry.command))) {
+    if (hidesAll || hidden.has(parameter)) {
       secrets.push(String(value));
       return '***';
     }
@@ -58,8 +64,19 @@ async function secretParameters(entry: Entry, parsed: ParsedWords, session: Shel
   return parameters;
 }
 
-function canHoldSecret(command: Declaration): boolean {
-  return [...Object.values(command.arguments ?? {}), ...optionsOf(command)].some(({ secret }) => secret);
+/** For words that may be out of place, as after a slip in typing: whether any reading of them gives a secret. */
+async function secretAnywhere(entry: Entry, words: readonly string[], session: ShellSession): Promise<boolean> {
+  const marks = secretMarks(entry);
+  if (marks.length === 0 || marks.includes(true)) return marks.length > 0 && words.length > 0;
+  for (let shift = 0; shift < Math.min(words.length, MOST_SHIFTS); shift++) {
+    const parsed = parseWords(entry.command, words.slice(shift));
+    if ((await secretParameters(entry, parsed, session)).size > 0) return true;
+  }
+  return false;
+}
+
+function secretMarks({ command }: Entry): Parameter['secret'][] {
+  return [...Object.values(command.arguments ?? {}), ...optionsOf(command)].flatMap(({ secret }) => secret || []);
 }
 
 /** Whether a command line seems to hold a secret, even if it is wrong, or only quotes or defines a command. */
@@ -85,22 +102,26 @@ async function startsSecretCall(name: string, rest: string[], first: boolean, se
   // What only refers to a variable, as the body of an alias does, gives nothing away.
   if (rest.every((word) => /^\$\{?\w+\}?$/.test(word))) return false;
   const { commands } = session;
-  const followed = commands.follow(name);
   const alias = commands.resolve(name)?.alias;
+  const followed = commands.follow(name);
+  let suspects: Entry[] = [];
   if (alias && !/^[^$]*\$args\s*\}$/.test(alias.source)) {
     // There is no telling where this alias puts its arguments.
-    const inner = outline(alias.source).commands.map(([word]) => commands.follow(word?.text ?? '')?.entry.command);
-    return inner.some((command) => command && canHoldSecret(command));
+    suspects = outline(alias.source).commands.flatMap(([word]) => commands.follow(word?.text ?? '')?.entry ?? []);
+  } else if (followed && secretMarks(followed.entry).length > 0) {
+    const parsed = parseWords(followed.entry.command, [...followed.words, ...rest]);
+    if ((await secretParameters(followed.entry, parsed, session)).size > 0) return true;
+    if (parsed.problem && !parsed.help && (first || name.includes(':'))) suspects = [followed.entry];
+  } else if (first && !followed && !alias) {
+    const risky = commands.all().filter((entry) => secretMarks(entry).length > 0);
+    const near = nearNames(
+      name,
+      risky.map(({ command }) => fullName(command)),
+    );
+    suspects = risky.filter(({ command }) => near.includes(fullName(command)));
   }
-  if (followed) {
-    const { entry, words } = followed;
-    if (!canHoldSecret(entry.command)) return false;
-    const parsed = parseWords(entry.command, [...words, ...rest]);
-    if (parsed.problem && !parsed.help && (first || name.includes(':'))) return true;
-    return (await secretParameters(entry, parsed, session)).size > 0;
+  for (const entry of suspects) {
+    if (await secretAnywhere(entry, rest, session)) return true;
   }
-  if (!first || alias) return false;
-  const risky = commands.all().filter(({ command }) => canHoldSecret(command));
-  const names = risky.map(({ command }) => fullName(command));
-  return nearNames(name, names).length > 0;
+  return false;
 }

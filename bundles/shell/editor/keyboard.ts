@@ -78,14 +78,17 @@ export class Keyboard {
     return this.hasInput ? this.#consume(this.#buffer.length) : undefined;
   }
 
-  /** `undefined` at the end of input. Characters that arrived together are one key, unless `singly`. */
+  /**
+   * `undefined` at the end of input. Characters that arrived together are one key, and input that is no key is
+   * `none`, so that the reader knows when to redraw. `singly` gives one character at a time, and only true keys.
+   */
   async readKey(signal: AbortSignal, { singly = false } = {}): Promise<Key | undefined> {
     for (;;) {
       await this.#changed.until(() => this.hasInput || this.#ended, signal);
       if (!this.hasInput) return undefined;
       if (this.#isUnfinished() && (await this.#moreArrives(signal))) continue;
       const key = this.#decode(singly);
-      if (key) return key;
+      if (key || !singly) return key ?? { name: 'none', text: '' };
     }
   }
 

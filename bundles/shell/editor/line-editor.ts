@@ -130,7 +130,7 @@ export class LineEditor {
 
   async #handle(key: Key): Promise<Entered | undefined> {
     const buffer = this.#buffer;
-    if (this.#search?.handle(key)) return undefined;
+    if (key.name === 'none' || this.#search?.handle(key)) return undefined;
     if (this.#search) this.#endSearch(this.#search, key.name !== 'ctrl-g');
     if (key.name === 'ctrl-c') return { kind: 'interrupt' };
     if (key.name === 'ctrl-d' && buffer.text === '') return { kind: 'eof' };

@@ -18,5 +18,5 @@ export function escapeLines(text: string): string {
 
 /** A word as it would have to be typed. */
 export function quote(word: string): string {
-  return /^[\p{L}\p{N}_.,:@=+*~/-]+$/u.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+  return /^(?!=|\/[/*])[\p{L}\p{N}_.,:@=+*~/-]+$/u.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }

@@ -11,7 +11,7 @@ const ROLES = { admin: ['viewer', 'manager', 'admin'], manager: ['viewer', 'mana
 
 /**
  * The Shell service on in-memory channels, with the default init script. Users are named after their roles, and
- * `-f` needs admin. test/e2e covers the same with the real kernel, security bundle and SSH.
+ * `-f` on a test's command needs admin. test/e2e covers the same with the real kernel, security bundle and SSH.
  */
 export function startShell({ commands = [], files = {}, properties = {} } = {}) {
   const base = temporaryFolder();
@@ -34,7 +34,8 @@ export function startShell({ commands = [], files = {}, properties = {} } = {}) 
   hub.state = 'running';
   hub.security = {
     rolesOf: async ({ user }) => users[user],
-    permitsCommand: (roles, { role }, words) => roles.includes(words?.includes('-f') ? 'admin' : role),
+    permitsCommand: (roles, { scope, role }, words) =>
+      roles.includes(scope === 'test' && words?.includes('-f') ? 'admin' : role),
     audit: ({ type, action, failure }) => audited.push([type, action, ...(failure ? [failure] : [])]),
   };
   for (const [id, command] of commands.entries()) {

@@ -28,9 +28,7 @@ export class Recorder {
   readonly #loggers = new Map<string, pino.Logger>();
 
   record({ time, level, logger, bundle, message, detail }: LogEntry): NewRecord {
-    // JavaScript callers may pass an error as the message.
-    const parts = partsOf(detail ?? (isError(message) ? message : undefined));
-    this.#loggerFor(logger)[level]({ time, message: clip(maskUrls(messageOf(message))), ...parts });
+    this.#loggerFor(logger)[level]({ time, message: clip(maskUrls(message)), ...partsOf(detail) });
     const { fields, ...record } = JSON.parse(this.#line, redact) as Omit<NewRecord, 'fields'> & { fields?: unknown };
     this.#line = '';
     const text = JSON.stringify(fields);

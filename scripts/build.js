@@ -18,9 +18,25 @@ function buildKernel() {
     name.split('/')[1] ?? 'index',
     source,
   ]);
+  const { components, ...shared } = Object.fromEntries(apis);
+  return Promise.all([buildComponents(components), buildShared(shared)]);
+}
+
+/** The loader compiles this file into each bundle that uses it, so it shares no chunk with the kernel. */
+function buildComponents(source) {
   return build({
     ...common,
-    entryPoints: { ...Object.fromEntries(apis), cli: 'cli/main.ts', worker: 'core/worker/guest.ts' },
+    entryPoints: [source],
+    outfile: 'dist/components.js',
+    format: 'esm',
+    external: ['cruet', 'cruet/*', ...Object.keys(dependencies)],
+  });
+}
+
+function buildShared(apis) {
+  return build({
+    ...common,
+    entryPoints: { ...apis, cli: 'cli/main.ts', worker: 'core/worker/guest.ts' },
     outdir: 'dist',
     format: 'esm',
     splitting: true,

@@ -5,6 +5,7 @@ import { extname, join, relative, sep } from 'node:path';
 import type { Loader, OnLoadResult, OnResolveArgs, OnResolveResult, Plugin, PluginBuild } from 'esbuild';
 import { decodeText } from '../files.ts';
 import { findPackage, moduleFoldersOf, packageNameOf } from './package-files.ts';
+import { COMPONENTS, confinePolyfill, isPrivateCopy, resolvePrivateCopy } from './private-copies.ts';
 import type { Source } from './source.ts';
 
 export const HOST_NAMESPACE = 'cruet-host';
@@ -63,12 +64,17 @@ export function bundlePlugin(input: CompileInput, tsconfigRaw: string): Plugin {
     const loader = extname(path)
       .toLowerCase()
       .replace(/^\.[cm]?/, '') as Loader;
-    if (loader === 'json' || !USES_OWN_PLACE.test(text)) return { contents: text, loader };
+    // A component is known by the name of its class, which bundling would change if another file used it too.
+    const keepNames = text.includes(COMPONENTS);
+    if (loader === 'json' || !(keepNames || USES_OWN_PLACE.test(text))) {
+      return { contents: confinePolyfill(path, text), loader };
+    }
     try {
       const { code } = await build.esbuild.transform(text, {
         loader,
         tsconfigRaw,
         target: 'node20.20',
+        keepNames,
         define: OWN_PLACE,
         banner: `var __cruetFile = __cruet.file(${JSON.stringify(place)});`,
         sourcefile: path,
@@ -87,7 +93,11 @@ export function bundlePlugin(input: CompileInput, tsconfigRaw: string): Plugin {
     setup(build) {
       // A single file may be a symbolic link, or may have changed since it was copied.
       build.onResolve({ filter: /^entry:$/ }, () => ({ path: join(input.root, input.entry), sideEffects: true }));
-      build.onResolve({ filter: /^[^.]|\.node$/ }, resolveImport);
+      build.onResolve({ filter: /^[^.]|\.node$/ }, (args) =>
+        isPrivateCopy(args.path) && !input.external.includes(packageNameOf(args.path))
+          ? resolvePrivateCopy(build, args, [input.root, input.origin])
+          : resolveImport(args),
+      );
       build.onLoad({ filter: /^/, namespace: HOST_NAMESPACE }, ({ path }) => ({
         contents: `module.exports = ${path}`,
       }));

@@ -8,6 +8,7 @@ import { CruetError } from '../errors.ts';
 import { decodeText } from '../files.ts';
 import { bundlePlugin, type CompileInput, HOST_NAMESPACE } from './compiler-plugin.ts';
 import { moduleFoldersOf, packageNameOf } from './package-files.ts';
+import { reflectPrelude } from './private-copies.ts';
 
 /** esbuild runs as a child process, which an idle container should not pay for. */
 const IDLE_MS = 3000;
@@ -96,7 +97,8 @@ async function compileWith(esbuild: typeof Esbuild, input: CompileInput): Promis
   const onlyModules = Object.entries(result.metafile.inputs).every(
     ([path, { format }]) => format === 'esm' || path.startsWith(HOST_NAMESPACE) || path.endsWith('.json'),
   );
-  const opening = `${awaits ? 'return (async () => {' : ''}${awaits || onlyModules ? "'use strict';" : ''}`;
+  const prelude = reflectPrelude(Object.keys(result.metafile.inputs));
+  const opening = `${awaits ? 'return (async () => {' : ''}${awaits || onlyModules ? "'use strict';" : ''}${prelude}`;
   const map: { sources: string[]; mappings: string } = JSON.parse(outputOf('.map'));
   map.mappings = `;${map.mappings}`;
   map.sources = map.sources.map((source) => pathToFileURL(shownPath(decodeSource(source), input)).href);

@@ -1,0 +1,77 @@
+import { type Bundle, type BundleContext, type ServiceReference, serviceKey } from 'cruet';
+import { ComponentControl, type ComponentInstance, type ComponentNeed } from './contract.ts';
+
+/** A worker that is stuck must not hold up the listing of the others. */
+const ANSWER_MS = 2000;
+
+/** Worst first: a component is in the worst state of its instances. */
+const STATES = ['FAILED', 'UNSATISFIED', 'ACTIVATING', 'ACTIVE'] as const;
+type InstanceState = (typeof STATES)[number];
+
+export type Component = ServiceReference<ComponentControl>;
+
+export interface Survey {
+  readonly id: number;
+  readonly name: string;
+  readonly state: InstanceState | 'DISABLED' | 'UNKNOWN';
+  readonly bundle: Pick<Bundle, 'id' | 'name'>;
+  readonly provides: readonly string[];
+  readonly needs: readonly (ComponentNeed & { readonly providers: readonly string[] })[];
+  readonly instances: readonly { pid?: string; state: InstanceState; failure?: string }[];
+}
+
+export function componentsIn(context: BundleContext): Component[] {
+  return context.references(ComponentControl).sort((a, b) => a.bundle.id - b.bundle.id || a.id - b.id);
+}
+
+export function nameOf({ properties }: Component): string {
+  return String(properties['component.name']);
+}
+
+export async function survey(context: BundleContext, component: Component): Promise<Survey> {
+  const { id, bundle } = component;
+  const known = { id, name: nameOf(component), bundle: { id: bundle.id, name: bundle.name } };
+  const report = await answerOf(component.run((control) => control.describe()));
+  if (!report) return { ...known, state: 'UNKNOWN', provides: [], needs: [], instances: [] };
+
+  const needs = report.needs.map((need) => ({ ...need, providers: providersOf(context, bundle, need) }));
+  const satisfied = !needs.some(isUnmet);
+  const instances = report.instances.map((instance): Survey['instances'][number] => {
+    const state = stateOf(instance, satisfied);
+    return { pid: instance.pid, state, failure: state === 'FAILED' ? instance.failure : undefined };
+  });
+  const worst = STATES.find((state) => instances.some((instance) => instance.state === state));
+  const state = report.enabled ? (worst ?? (satisfied ? 'ACTIVATING' : 'UNSATISFIED')) : 'DISABLED';
+  return { ...known, state, provides: report.provides, needs, instances };
+}
+
+export function isUnmet({ cardinality, providers }: Survey['needs'][number]): boolean {
+  return cardinality === 'one' && providers.length === 0;
+}
+
+function stateOf({ state }: ComponentInstance, satisfied: boolean): InstanceState {
+  if (state === 'active') return 'ACTIVE';
+  if (!satisfied) return 'UNSATISFIED';
+  return state === 'failed' ? 'FAILED' : 'ACTIVATING';
+}
+
+function providersOf(context: BundleContext, user: Bundle, need: ComponentNeed): string[] {
+  const key = serviceKey(need.key);
+  let found = context.references(need.filter ? key.filter(need.filter) : key);
+  if (need.requestKey) {
+    const requests = context
+      .references(serviceKey<{ pid?: string }>(need.requestKey))
+      .filter(({ bundle, service }) => bundle.id === user.id && (need.pid === undefined || service.pid === need.pid));
+    found = found.filter(({ properties }) => requests.some(({ id }) => id === properties['service.request']));
+  }
+  const used = need.cardinality === 'many' ? found : found.slice(0, 1);
+  return [...new Set(used.map(({ bundle }) => `${bundle.name} (${bundle.id})`))];
+}
+
+function answerOf<T>(question: Promise<T>): Promise<T | undefined> {
+  let timer: NodeJS.Timeout;
+  const late = new Promise<undefined>((resolve) => {
+    timer = setTimeout(() => resolve(undefined), ANSWER_MS);
+  });
+  return Promise.race([question.catch(() => undefined), late]).finally(() => clearTimeout(timer));
+}

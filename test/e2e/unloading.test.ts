@@ -1,0 +1,35 @@
+import { describe, expect, it } from 'vitest';
+import { speaker } from '../support/bundles.ts';
+import { startContainer } from '../support/container.ts';
+import { heapGrowthOver } from '../support/heap.ts';
+import { nodes } from '../support/nodes.ts';
+import { lacks } from '../support/programs.ts';
+
+const MEGABYTE = 1024 * 1024;
+
+/** Half of its megabyte is data and half is the text of its code, which V8 would otherwise cache. */
+const heavy = speaker('subject', 'data.length + text.length', {
+  top: `const data = new Array(${MEGABYTE / 16}).fill(0.5); const text = '${'x'.repeat(MEGABYTE / 2)}';`,
+  before: 'setInterval(() => data[0]++, 60_000);',
+});
+
+describe.skipIf(lacks('ssh')).each(nodes([24]))('on Node $version, old code', ({ node, version }) => {
+  it('is freed over 1,000 updates of a bundle that holds 1 MB', { timeout: 600_000 }, async () => {
+    const { growth, state, leaks } = await heapGrowthOver(1000, heavy, { node });
+    console.info(`Node ${version}: 1,000 updates grew the heap by ${(growth / MEGABYTE).toFixed(2)} MB`);
+    expect({ state, leaks }).toEqual({ state: 'Active', leaks: [] });
+    expect(growth).toBeLessThan(5 * MEGABYTE);
+  });
+
+  it('is listed by bundle:leaks for as long as something holds it', async () => {
+    const files = {
+      'deploy/leaky.ts': speaker('leaky', '{ delete globalThis.kept; }', { before: 'globalThis.kept ??= () => 1;' }),
+      'deploy/clean.ts': speaker('clean', "'clean'"),
+    };
+    const container = await startContainer({ node, files });
+    await container.exec('clean:say; bundle:update leaky; bundle:update clean');
+    expect(await container.json('bundle:leaks')).toMatchObject([{ name: 'leaky', revision: 1 }]);
+    await container.exec('leaky:say');
+    expect(await container.json('bundle:leaks')).toEqual([]);
+  });
+});

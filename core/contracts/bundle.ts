@@ -1,3 +1,5 @@
+import type { StopReason } from './context.ts';
+
 /**
  * OSGi's states, and two of Karaf's. Waiting: it should run, but a service or a required bundle is absent.
  * Failure: it does not compile, or its `start` or a `use` block threw, or it crashed.
@@ -69,6 +71,8 @@ export interface BundleEvent {
     | 'crashed'
     | 'uninstalled';
   readonly bundle: Bundle;
+  /** With `stopping` and `stopped`. After `update`, `restart` and `crash`, the bundle is expected back. */
+  readonly reason?: StopReason;
 }
 
 /**

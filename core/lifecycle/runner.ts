@@ -58,19 +58,19 @@ export class Runner {
     if (!run) return;
     await this.#inTransition(record, async () => {
       run.phase = 'stopping';
-      this.emit('stopping', record);
+      this.emit('stopping', record, reason);
       const legacy = await run.stop(reason);
       if (legacy) record.handOvers.keep(legacy);
       if (REASONS_WITH_SUCCESSOR.includes(reason)) this.bereaved.add(record);
       else await record.handOvers.settle();
       this.#finish(run, legacy !== undefined);
       this.#log.info(`Stopped ${record.label}`);
-      this.emit('stopped', record);
+      this.emit('stopped', record, reason);
     });
   }
 
-  emit(type: BundleEvent['type'], record: BundleRecord): void {
-    this.#parts.events.emit('bundle', { type, bundle: record.view });
+  emit(type: BundleEvent['type'], record: BundleRecord, reason?: StopReason): void {
+    this.#parts.events.emit('bundle', { type, bundle: record.view, reason });
   }
 
   /** With `strict`, a failed `use` block ends the run. Without, the run goes on, so that the block can be tried again. */

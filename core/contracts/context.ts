@@ -15,6 +15,11 @@ export interface HandOverOptions<T> {
   release?(value: T): unknown;
   /** The timers, sockets and servers still open go with the value, and the code that made them may go on running. */
   keepResources?: boolean;
+  /**
+   * With `keepResources`: what is still open after `release` has this long to close by itself, and the stop does not
+   * wait for it. For a server whose client is the one that asked for the stop.
+   */
+  lingerMs?: number;
 }
 
 /** One run of a bundle, and the scope of everything it acquires. */

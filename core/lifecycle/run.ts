@@ -40,6 +40,7 @@ export class BundleRun implements ScopeHost {
   #started: BundleModule | undefined;
   #handedOver = new Map<string, { value: unknown; release(): unknown }>();
   #keepResources = false;
+  #lingerMs = 0;
 
   constructor(record: BundleRecord, reason: StartReason, parts: Parts) {
     const { name, symbolicName, version } = record.manifest;
@@ -110,11 +111,12 @@ export class BundleRun implements ScopeHost {
     return values.size > 0 ? { values } : undefined;
   }
 
-  handOver<T>(name: string, value: T, { release, keepResources }: HandOverOptions<T>): void {
+  handOver<T>(name: string, value: T, { release, keepResources, lingerMs = 0 }: HandOverOptions<T>): void {
     if (this.phase !== 'stopping') {
       throw new CruetError('NOT_STOPPING', 'handOver() works only while the bundle stops. Call it in stop().');
     }
     this.#keepResources ||= keepResources === true;
+    if (keepResources) this.#lingerMs = Math.max(this.#lingerMs, lingerMs);
     this.#handedOver.set(name, { value, release: () => this.attempt(`Releasing ${name}`, () => release?.(value)) });
   }
 
@@ -151,7 +153,11 @@ export class BundleRun implements ScopeHost {
     this.log.error(`${what} failed: ${messageOf(error)}`, error);
   }
 
-  async #releaseResources(): Promise<void> {
+  async #releaseResources(lingerMs = this.#lingerMs): Promise<void> {
+    if (lingerMs > 0 && this.owner.list().length > 0) {
+      setTimeout(() => void this.#releaseResources(0), lingerMs).unref();
+      return;
+    }
     const leftovers = await this.owner.release();
     for (const line of describeLeftovers(leftovers)) this.log.warn(line);
   }

@@ -185,6 +185,8 @@ export interface Channel {
   readonly signal: AbortSignal;
   /** Calls the listener when the host is asked to interrupt the running command other than by a key. */
   onInterrupt?(listener: () => void): void;
+  /** A script ends at its first line that fails. Otherwise it goes on. */
+  readonly stopOnFailure?: boolean;
   /** The first entries of the session's `state`. */
   readonly state?: Readonly<Record<string, unknown>>;
 }

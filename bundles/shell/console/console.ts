@@ -47,7 +47,7 @@ async function runTyped(line: string, session: ShellSession, tty: Tty, history: 
   if (!isPrivate && !session.sawSecret) await history.add(line.trimEnd());
 }
 
-/** Runs the input as it arrives, and goes on after a line that fails. */
+/** Runs the input as it arrives, and goes on after a line that fails unless the channel says to stop. */
 export async function runScript(session: ShellSession): Promise<number> {
   const { signal } = session.finishing;
   // Whoever started the container should see that it is up, but not in the output of their commands.
@@ -67,7 +67,8 @@ export async function runScript(session: ShellSession): Promise<number> {
           continue;
         }
         if (branding) await session.stderr.write('\n');
-        if (pending.trim() !== '') await session.run(pending, NO_INPUT);
+        const status = pending.trim() === '' ? 0 : await session.run(pending, NO_INPUT);
+        if (status !== 0 && session.channel.stopOnFailure) return status;
         pending = '';
         if (!signal.aborted) await prompt();
       }

@@ -41,6 +41,12 @@ const SUBCOMMANDS: Readonly<Record<string, Subcommand>> = {
     ownHelp: true,
     run: async (args) => (await import('../bundles/security/cli.ts')).runPasswd(args, readEnvironment(findPaths())),
   },
+  client: {
+    usage: '[OPTIONS] [COMMAND]',
+    summary: 'Run a command in the container over SSH, or open its console',
+    ownHelp: true,
+    run: async (args) => (await import('../bundles/ssh-client/cli.ts')).runClient(args, readEnvironment(findPaths())),
+  },
   init: {
     usage: '[FOLDER]',
     summary: 'Copy the missing default files and links into a base',

@@ -1,6 +1,6 @@
 import { CruetError, type Environment, messageOf } from 'cruet';
 import { decodeText } from 'cruet/files';
-import { SERVER_SOFTWARE } from '../../lib/ssh/records.ts';
+import { BATCH_VARIABLE, SERVER_SOFTWARE } from '../../lib/ssh/records.ts';
 import { readAll, readSmallFile } from '../../lib/ssh/small-file.ts';
 import { softwareOf } from '../../lib/ssh/workarounds.ts';
 import { type ClientArguments, parseClientArguments, USAGE } from './client-arguments.ts';
@@ -89,7 +89,7 @@ async function run(
   const timer = idleTimeout ? setTimeout(() => ending.abort(idle), idleTimeout) : undefined;
   const terminal = batch === undefined ? processTerminal() : undefined;
   async function* input(): AsyncGenerator<Uint8Array> {
-    // A Cruet script stops at its first failure, and a Unix shell has to be told to.
+    // A Unix shell has its own way to be told to stop at the first failure.
     const prelude = softwareOf(connection.client) === SERVER_SOFTWARE ? '' : 'set -e\n';
     // A command whose output is piped leaves the keyboard to the reader, which may be a pager.
     const typed = process.stdin.isTTY && !terminal && command !== undefined ? [] : process.stdin;
@@ -105,7 +105,8 @@ async function run(
   if (terminal) process.stdin.setRawMode(true);
   try {
     const streams = { input: input(), write: writerTo(process.stdout), writeError: writerTo(process.stderr) };
-    return await runRemote(connection, { command, terminal, ...streams, signal: ending.signal });
+    const env = { [BATCH_VARIABLE]: String(batch !== undefined) };
+    return await runRemote(connection, { command, env, terminal, ...streams, signal: ending.signal });
   } finally {
     clearTimeout(timer);
     if (terminal) process.stdin.setRawMode(false);

@@ -67,11 +67,11 @@ export function sshCommand(context: BundleContext): Command {
           signal,
         });
 
-      let connection: Connection | undefined;
+      const scope = context.child();
       try {
         await invocation.warn(`Connecting to host ${host} on port ${port}`);
         const open = await retrying(attempt, { retries, delaySeconds: DEFAULT_DELAY_SECONDS, operator, signal });
-        connection = open;
+        scope.add(open.close);
         await invocation.warn('Connected');
         const command = args.command.join(' ') || undefined;
         const errors = lineWriter(invocation.warn);
@@ -90,8 +90,8 @@ export function sshCommand(context: BundleContext): Command {
               }).finally(errors.end);
         invocation.setStatus(status);
       } finally {
-        connection?.close();
         release();
+        await scope.close();
       }
     },
   });

@@ -89,7 +89,10 @@ export async function connect(options: ConnectOptions): Promise<Connection> {
         .catch(reject);
     };
 
-    abort = () => reject(signal.reason);
+    abort = () => {
+      socket.destroy();
+      reject(signal.reason);
+    };
     signal.addEventListener('abort', abort);
     socket.on('timeout', () => broke('the server does not answer'));
     client.on('greeting', (text) => operator.trace(plain(text).trimEnd()));

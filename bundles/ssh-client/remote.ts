@@ -13,6 +13,8 @@ const MAX_COMMAND_BYTES = 32_000;
 export interface Job {
   /** Without one, a shell. */
   readonly command?: string | undefined;
+  /** For a shell. */
+  readonly env?: Readonly<Record<string, string>>;
   readonly terminal?: Terminal | undefined;
   readonly input: AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
   write(data: Uint8Array): Promise<void>;
@@ -36,7 +38,7 @@ export async function runRemote(connection: Connection, job: Job): Promise<numbe
     };
     const size = terminal?.size();
     const pty = terminal && { term: terminal.type, cols: size?.columns, rows: size?.rows };
-    if (command === undefined) connection.client.shell(pty ?? false, opened);
+    if (command === undefined) connection.client.shell(pty ?? false, { env: job.env }, opened);
     else connection.client.exec(command, { pty }, opened);
   });
   signal.addEventListener('abort', abort);

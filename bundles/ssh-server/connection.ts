@@ -12,6 +12,7 @@ import { RemoteSession } from './session.ts';
 import { idleTimeoutOf } from './settings.ts';
 
 const MAX_SESSIONS = 32;
+const MAX_LOGIN_BYTES = 512 * 1024;
 /** When the server stops: how long a command may go on, and how long a console has to show its last output. */
 const COMMAND_GRACE = 2000;
 const CONSOLE_GRACE = 200;
@@ -73,7 +74,7 @@ export class Connection implements Peer {
     });
     this.#loginTimer = setTimeout(() => void this.end('The login took too long'), settings.loginTimeout);
     this.#closed = new Promise((resolve) => socket.once('close', () => resolve(this.#forget())));
-    socket.once('end', () => this.#abortSessions());
+    socket.once('end', () => this.#giveUp());
     socket.on('timeout', () => void this.end(`Idle for longer than sshIdleTimeout (${socket.timeout} ms)`));
     server.on('connection', (client) => this.#serve(client)).injectSocket(socket);
   }
@@ -115,8 +116,10 @@ export class Connection implements Peer {
       // A failed negotiation is what an operator comes looking for; resets are how many clients say goodbye.
       const level = error.level === 'handshake' ? 'info' : 'debug';
       this.#hub.log[level](`The connection from ${this.#origin} failed: ${error.message}`);
-      this.#abortSessions();
-      void within(HANG_UP_GRACE, this.#closed).then(() => this.#socket.destroy());
+      this.#giveUp();
+    });
+    this.#socket.on('data', () => {
+      if (!this.identity && this.#socket.bytesRead > MAX_LOGIN_BYTES) this.#socket.destroy();
     });
     mendConnection(client);
     client.on('authentication', (request) => this.#dialogue.handle(request));
@@ -130,7 +133,13 @@ export class Connection implements Peer {
   #open(client: Client, session: Session, identity: Identity): void {
     const remote = new RemoteSession(this.#hub, client, session, identity);
     this.#sessions.add(remote);
-    void remote.done.then(() => this.#sessions.delete(remote));
+    session.once('close', () => this.#sessions.delete(remote));
+  }
+
+  /** Nothing more will be understood. A client that has also stopped reading would keep the socket for ever. */
+  #giveUp(): void {
+    this.#abortSessions();
+    void within(HANG_UP_GRACE, this.#closed).then(() => this.#socket.destroy());
   }
 
   #abortSessions(): void {

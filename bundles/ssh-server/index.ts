@@ -9,6 +9,9 @@ import { serve } from './serve.ts';
 import { RESTART_COMMAND, ServerSettings } from './settings.ts';
 import { forgetEndpoint, readLastGood } from './storage.ts';
 
+/** More than a connection takes to drain. */
+const LINGER = 5000;
+
 let hub: Hub;
 /** The latest attempt to load settings. Attempts take turns, and `stop` waits for the last. */
 let loading: Promise<unknown> = Promise.resolve();
@@ -78,7 +81,11 @@ export async function stop(context: BundleContext, reason: StopReason): Promise<
   await loading;
   hub.context = undefined;
   const { dataDir } = context;
-  context.handOver(HUB_NAME, hub, { keepResources: true, release: () => release(dataDir, reason === 'shutdown') });
+  context.handOver(HUB_NAME, hub, {
+    keepResources: true,
+    lingerMs: LINGER,
+    release: () => release(dataDir, reason === 'shutdown'),
+  });
 }
 
 async function release(dataDir: string, shuttingDown: boolean): Promise<void> {

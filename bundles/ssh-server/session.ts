@@ -4,6 +4,7 @@ import type { Identity } from 'cruet/security';
 import type { Connection, ServerChannel, Session } from 'ssh2';
 import { inputOf } from '../../lib/ssh/channel-input.ts';
 import { ChannelWriter } from '../../lib/ssh/channel-writer.ts';
+import { BATCH_VARIABLE } from '../../lib/ssh/records.ts';
 import { mendSession, openAgentChannel } from '../../lib/ssh/workarounds.ts';
 import { FORWARDED_AGENT, type ForwardedAgent } from './api.ts';
 import { dispatch, mayHaveSubsystem, type Request } from './dispatch.ts';
@@ -26,6 +27,7 @@ export class RemoteSession {
   readonly #state: Record<string, unknown> = {};
   #terminal: RemoteTerminal | undefined;
   #running: { channel: ServerChannel; writer: ChannelWriter } | undefined;
+  #batch = false;
   #markDone = (): void => {};
 
   constructor(hub: Hub, connection: Connection, session: Session, identity: Identity) {
@@ -39,6 +41,11 @@ export class RemoteSession {
     // `accept` and `reject` are undefined when the client wants no answer.
     session.on('pty', (accept, _reject, request) => {
       this.#terminal ??= new RemoteTerminal(request);
+      accept?.();
+    });
+    session.on('env', (accept, reject, { key, val }) => {
+      if (key !== BATCH_VARIABLE) return reject?.();
+      this.#batch = val === 'true';
       accept?.();
     });
     session.on('window-change', (_accept, _reject, request) => this.#terminal?.resize(request));
@@ -88,6 +95,7 @@ export class RemoteSession {
       terminal: this.#terminal,
       signal,
       onInterrupt: (listener) => void this.#interruptListeners.push(listener),
+      stopOnFailure: this.#batch,
       state: this.#state,
     }).then(
       (status) => this.#finish(status),

@@ -6,6 +6,8 @@ export const SERVER_BUNDLE = 'org.apache.karaf.shell.ssh';
 export const SHELL_PID = 'org.apache.karaf.shell';
 /** What the server calls itself to its clients. */
 export const SERVER_SOFTWARE = 'Cruet';
+/** A client sets this variable to have the script on its input stop at the first failure. */
+export const BATCH_VARIABLE = 'CRUET_BATCH';
 export const DEFAULTS = { sshPort: 8101, sshHost: '0.0.0.0', sshIdleTimeout: 1_800_000 };
 export const ENDPOINT_FILE = 'endpoint.json';
 export const RECORD_VERSION = 1;

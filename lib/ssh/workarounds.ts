@@ -30,7 +30,8 @@ interface ChannelInsides {
 }
 
 interface Protocol {
-  _kex: { remoteExtInfoEnabled?: boolean };
+  _kex: { remoteExtInfoEnabled?: boolean; _remoteKexinit: Buffer };
+  _offer: { lists: Record<'kex' | 'serverHostKey', { array: string[] }> };
   _queue?: unknown[];
   _packetRW: { write: { allocStart: number; alloc(length: number): Buffer; finalize(packet: Buffer): Buffer } };
   _onHandshakeComplete(negotiated: unknown): void;
@@ -57,7 +58,8 @@ interface ConnectionInsides extends NodeJS.EventEmitter {
 }
 
 const MESSAGE = { disconnect: 1, extensionInfo: 7 };
-const DISCONNECT_BY_APPLICATION = 11;
+const KEXINIT_LISTS_START = 17;
+const DISCONNECT_CODE = { byApplication: 11, noMoreLogins: 14 };
 const WINDOW = 2 * 1024 * 1024;
 const PACKET_SIZE = 32 * 1024;
 const SOCKET_BACKLOG = 512 * 1024;
@@ -84,6 +86,7 @@ const insidesOf = (connection: Connection): ConnectionInsides => connection as u
 export function mendConnection(connection: Connection): void {
   const insides = insidesOf(connection);
   announceEverySignatureAlgorithm(insides._protocol);
+  honourRightGuesses(insides._protocol);
   acceptRepeatedServiceRequests(insides);
   answerLateChannelRequests(insides);
   enforceWindows(insides);
@@ -100,6 +103,33 @@ function announceEverySignatureAlgorithm(protocol: Protocol): void {
     }
     complete(negotiated);
   };
+}
+
+/**
+ * Dropbear sends its first key exchange packet on a guess, which is right if both sides list the same methods first.
+ * ssh2 drops that packet even then, and each side waits for the other.
+ */
+function honourRightGuesses(protocol: Protocol): void {
+  let guessed = false;
+  const guessedRight = (): boolean => {
+    const offer = protocol._kex._remoteKexinit;
+    let at = KEXINIT_LISTS_START;
+    return [protocol._offer.lists.kex, protocol._offer.lists.serverHostKey].every(({ array }) => {
+      const start = at + 4;
+      at = start + offer.readUInt32BE(at);
+      return offer.toString('latin1', start, at).split(',')[0] === array[0];
+    });
+  };
+  Object.defineProperty(protocol, '_skipNextInboundPacket', {
+    get() {
+      const skip = guessed && !guessedRight();
+      guessed = false;
+      return skip;
+    },
+    set(value: boolean) {
+      guessed = value;
+    },
+  });
 }
 
 /** paramiko asks for the login service before each attempt, and ssh2 hangs up at the second. */
@@ -164,10 +194,11 @@ export function acceptKeyQuery(query: PublicKeyAuthContext): void {
 
 /** Like `connection.end()`, but the client can tell its user why. */
 export function disconnect(connection: Connection, reason: string): void {
-  const { _sock: socket, _protocol: protocol } = insidesOf(connection);
+  const { _sock: socket, _protocol: protocol, authenticated } = insidesOf(connection);
   if (!socket.writable || socket.readableEnded) return;
+  const code = authenticated ? DISCONNECT_CODE.byApplication : DISCONNECT_CODE.noMoreLogins;
   try {
-    send(protocol, MESSAGE.disconnect, uint32(DISCONNECT_BY_APPLICATION), strings(reason, ''));
+    send(protocol, MESSAGE.disconnect, uint32(code), strings(reason, ''));
   } catch {
     // After a protocol error nothing more can be sent.
   }

@@ -235,6 +235,15 @@ test("the client knows the server's name", async () => {
   expect(softwareOf(await (await startServer()).connect())).toBe('Test');
 });
 
+test.skipIf(lacks('dbclient')).each([
+  ['right', ['curve25519-sha256']],
+  ['wrong', ['ecdh-sha2-nistp256', 'curve25519-sha256']],
+])('Dropbear connects when its guess is %s', async (_, kex) => {
+  const { port } = await startServer({ onExec: finish, algorithms: { kex } });
+  const how = { env: { HOME: temporaryFolder() }, timeout: 10_000 };
+  expect((await run('dbclient', ['-y', '-y', '-p', String(port), 'user@127.0.0.1', 'command'], how)).status).toBe(0);
+});
+
 test.skipIf(lacks('/usr/bin/python3'))('paramiko may try a second password', async () => {
   const onLogin = (request) => (request.password === 'right' ? request.accept() : request.reject(['password']));
   const { port } = await startServer({ onLogin });

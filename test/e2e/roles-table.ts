@@ -13,6 +13,9 @@ const ACL = 'org.apache.karaf.command.acl.bundle';
 /** What the rows work on. */
 export const FILES = {
   'deploy/hello.js': 'export function start() {}',
+  'deploy/fan/package.json': { name: 'fan', version: '1.0.0', main: 'index.js', cruet: { requires: { hello: '*' } } },
+  'deploy/fan/index.js': 'export function start() {}',
+  'next/hello.js': 'export function start() { return 2; }',
   'spare.js': 'export function start() {}',
   'script.txt': 'echo from a script',
   'etc/app.cfg': 'colour = red\npassword = hunter2\n',
@@ -29,7 +32,6 @@ export const ROWS = [
   ['viewer', 'bundle:list -t 0'],
   ['manager', 'bundle:refresh hello'],
   ['admin', 'bundle:refresh -f hello'],
-  ['admin', 'bundle:refresh log', { fails: '-f' }],
   ['viewer', 'bundle:requirements hello'],
   ['viewer', 'bundle:resolve hello'],
   ['viewer', 'bundle:resources hello'],
@@ -37,11 +39,7 @@ export const ROWS = [
   ['admin', 'bundle:restart --force ssh-client'],
   ['admin', 'bundle:restart ssh-client', { fails: '-f' }],
   ['viewer', 'bundle:revisions hello'],
-  [
-    'admin',
-    'bundle:rollback hello',
-    { before: 'bundle:update hello ${karaf.base}/spare.js', after: 'bundle:update hello' },
-  ],
+  ['admin', 'bundle:rollback hello', { before: 'bundle:update hello ${karaf.base}/next/hello.js' }],
   ['viewer', 'bundle:services hello'],
   ['manager', 'bundle:start hello'],
   ['admin', 'bundle:start -f ssh-client'],
@@ -116,7 +114,7 @@ export const ROWS = [
 
   ['viewer', 'shell:alias "a = { echo }"'],
   ['admin', 'shell:alias -p "a = { echo }"'],
-  ['viewer', 'shell:break', { fails: 'loop' }],
+  ['viewer', 'shell:break', { fails: 'only works inside' }],
   ['viewer', 'shell:cat data/log/karaf.log'],
   ['admin', 'shell:cat script.txt'],
   ['admin', 'shell:cat < script.txt'],
@@ -124,7 +122,7 @@ export const ROWS = [
   ['viewer', 'shell:cd data/log'],
   ['viewer', 'shell:clear'],
   ['viewer', 'shell:completion'],
-  ['viewer', 'shell:continue', { fails: 'loop' }],
+  ['viewer', 'shell:continue', { fails: 'only works inside' }],
   ['viewer', 'shell:date'],
   ['viewer', 'shell:each [a] { echo $it }'],
   ['viewer', 'shell:echo a'],

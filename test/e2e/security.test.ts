@@ -48,6 +48,24 @@ test('a first start makes an admin whose password is in no log, and cruet passwd
   expect(fresh.log().match(/(WARN|ERROR).*/g)).toEqual([expect.stringContaining('wrong password')]);
 });
 
+test.skipIf(lacks('tmux'))('a first start on a terminal shows the password there, and stores it nowhere', async () => {
+  const fresh = await prepareContainer();
+  rmSync(fresh.path(USERS));
+  const terminal = startTmux(fresh.options.node, [fresh.options.cli], { env: fresh.env });
+  const [, password] = /shown only now: (\w+)/.exec(await terminal.waitFor('karaf@root()>'));
+  await expect.poll(() => fresh.log()).toContain('has started');
+  expect(await withPassword('karaf', password, fresh)).toBe('karaf');
+  expect(fresh.log()).not.toContain(password);
+  expect(existsSync(fresh.path('data/security/initial-password'))).toBe(false);
+  terminal.press('C-d');
+  await expect.poll(() => terminal.status()).toBe(0);
+});
+
+test('client.key logs bin/client in as any user, with the roles of that user', async () => {
+  expect(await container.cruet(['client', '-u', 'viewer', 'whoami -r'])).toMatchObject({ stdout: 'viewer\nssh\n' });
+  expect(container.read(AUDIT)).toMatch(/login user="viewer" .*client\.key SHA256:/);
+});
+
 describe('cruet passwd', () => {
   test('adds an admin to a running container, and is audited', async () => {
     const { stdout } = await container.cruet(['passwd', '--admin', '--random', 'rescuer']);

@@ -63,9 +63,9 @@ export async function openConsole(container, { flags = [], env = {}, ...options 
 }
 
 /** A connection made by the ssh2 library, for what OpenSSH cannot be told to do. */
-export async function connectWithLibrary(container, options = {}) {
+export async function connectWithLibrary(container, options = {}, cleanup = onTestFinished) {
   const client = new ssh2.Client();
-  onTestFinished(() => void client.destroy());
+  cleanup(() => void client.destroy());
   const privateKey = readFileSync(container.keyFile);
   await once(
     client.connect({ host: '127.0.0.1', port: container.port, username: 'karaf', privateKey, ...options }),

@@ -1,32 +1,27 @@
 import { readdirSync } from 'node:fs';
-import { type BundleContext, messageOf } from 'cruet';
+import type { BundleContext } from 'cruet';
 import { ConfigAdmin, Configuration } from 'cruet/config';
 import { Command } from 'cruet/shell';
 import type { CommandAccess } from '../api.ts';
 import { splitList, withImpliedRoles } from '../roles.ts';
-import { CommandRules, needsPatterns, type PatternCompiler } from './rules.ts';
+import { CommandRules } from './rules.ts';
 
 const PID_PREFIX = 'org.apache.karaf.command.acl.';
 const FILE_ENDING = /\.(cfg|config|cfg\.json|ini)$/i;
 const COMPULSORY_ROLES = 'karaf.secured.command.compulsory.roles';
 
-interface ScopeAcl {
-  /** Absent while the file's rules are unknown. The scope is then for admins only. */
-  rules?: CommandRules;
-}
-
 /** Decides who may run a command. Rules stay in force while config-admin is away. */
 export class CommandAcls {
   readonly #context: BundleContext;
-  readonly #byScope = new Map<string, ScopeAcl>();
-  #compile: PatternCompiler = refusePattern;
+  /** `undefined`: the scope has a file whose rules are unknown, and so is for admins only. */
+  readonly #byScope = new Map<string, CommandRules | undefined>();
 
   constructor(context: BundleContext) {
     this.#context = context;
-    for (const scope of this.#scopesWithFiles() ?? []) this.#byScope.set(scope, {});
+    for (const scope of this.#scopesWithFiles() ?? []) this.#byScope.set(scope, undefined);
     context.track(Configuration.filter(`(service.pid=${PID_PREFIX}*)`), (configuration, scope) => {
       scope.add(() => this.#forgetDeleted());
-      return this.#load(configuration);
+      this.#load(configuration);
     });
     context.track(ConfigAdmin, () => this.#forgetDeleted());
   }
@@ -34,9 +29,9 @@ export class CommandAcls {
   permits(roles: readonly string[], command: CommandAccess, words?: readonly string[]): boolean {
     const held = withImpliedRoles(roles);
     const holdsAny = (wanted: readonly string[]): boolean => wanted.some((role) => held.includes(role));
-    const acl = this.#byScope.get(command.scope);
-    const rules = acl?.rules;
-    if (acl && (!rules || rules.isBroken(command.name)) && !held.includes('admin')) return false;
+    const rules = this.#byScope.get(command.scope);
+    const inDoubt = rules ? rules.isBroken(command.name) : this.#byScope.has(command.scope);
+    if (inDoubt && !held.includes('admin')) return false;
     if (!words && holdsAny(rules?.rolesForSomeArguments(command.name) ?? [])) return true;
     const ruled = rules?.rolesFor(command.name, words);
     if (ruled) return holdsAny(ruled);
@@ -44,27 +39,19 @@ export class CommandAcls {
     return held.includes(command.role) && (compulsory.length === 0 || holdsAny(compulsory));
   }
 
-  async #load({ pid, file, values, problem }: Configuration): Promise<void> {
+  #load({ pid, file, values, problem }: Configuration): void {
     const { log } = this.#context;
     const scope = scopeOf(pid);
     const texts = Object.fromEntries(Object.entries(values).map(([key, value]) => [key, String(value)]));
-    const acl: ScopeAcl = {};
     if (problem && Object.keys(texts).length === 0) {
-      if (!this.#byScope.has(scope)) this.#byScope.set(scope, acl);
-      if (!this.#byScope.get(scope)?.rules) log.error(`The ${scope} commands are for admins only: mend ${file}`);
+      if (this.#byScope.get(scope)) return;
+      this.#byScope.set(scope, undefined);
+      log.error(`The ${scope} commands are for admins only until ${file} is mended`);
       return;
     }
-    this.#byScope.set(scope, acl);
-    try {
-      if (this.#compile === refusePattern && needsPatterns(texts)) this.#compile = await loadPatternCompiler();
-      acl.rules = new CommandRules(texts, {
-        compile: this.#compile,
-        spellingsOf: (name, flag) => this.#spellingsOf(scope, name, flag),
-      });
-      for (const each of acl.rules.problems) log.error(`${file}: ${each}`);
-    } catch (error) {
-      log.error(`The ${scope} commands are for admins only: cannot apply ${file} (${messageOf(error)})`);
-    }
+    const rules = new CommandRules(texts, (name, flag) => this.#spellingsOf(scope, name, flag));
+    this.#byScope.set(scope, rules);
+    for (const each of rules.problems) log.error(`${file}: ${each}`);
   }
 
   /** Words name an option by its short flag, so a rule on `--force` has to look for `-f`. */
@@ -97,17 +84,4 @@ export class CommandAcls {
 /** A dash in a file's name makes it a factory configuration, whose PID has a tilde in its place. */
 function scopeOf(pid: string): string {
   return pid.slice(PID_PREFIX.length).replace('~', '-');
-}
-
-function refusePattern(): never {
-  throw new Error('a pattern starts with [/');
-}
-
-export async function loadPatternCompiler(): Promise<PatternCompiler> {
-  const { RE2JS } = await import('re2js');
-  return (pattern) => {
-    // With DOTALL, a line break in an argument is no way past `.*`.
-    const compiled = RE2JS.compile(pattern, RE2JS.DOTALL);
-    return (text) => compiled.testExact(text);
-  };
 }

@@ -1,14 +1,8 @@
 import { messageOf } from 'cruet';
 import { splitList } from '../roles.ts';
 
-/** Tells whether a whole text matches a pattern. */
-export type PatternCompiler = (pattern: string) => (text: string) => boolean;
-
-export interface RuleTools {
-  readonly compile: PatternCompiler;
-  /** Every spelling of one of a command's options, given one of them. */
-  spellingsOf(command: string, flag: string): readonly string[];
-}
+/** Every spelling of one of a command's options, given one of them. */
+type Spellings = (command: string, flag: string) => readonly string[];
 
 interface ArgumentRule {
   readonly matches: (words: readonly string[]) => boolean;
@@ -18,10 +12,6 @@ interface ArgumentRule {
 /** A pattern that only looks for an option, as `.*[-][f].*` does. It is given its intent, and spares `my-feature`. */
 const OPTION_PATTERN = /^\.\*(--?[a-z][\w-]*)\.\*$/i;
 
-export function needsPatterns(rules: Readonly<Record<string, string>>): boolean {
-  return Object.keys(rules).some((key) => key.includes('[/'));
-}
-
 /** The rules of one command ACL file, in Karaf's order: by arguments, then by name, then the longest wildcard. */
 export class CommandRules {
   readonly problems: string[] = [];
@@ -30,13 +20,13 @@ export class CommandRules {
   readonly #wildcards: { pattern: string; roles: readonly string[] }[] = [];
   readonly #broken = new Set<string>();
 
-  constructor(rules: Readonly<Record<string, string>>, tools: RuleTools) {
+  constructor(rules: Readonly<Record<string, string>>, spellingsOf: Spellings) {
     for (const [key, value] of Object.entries(rules)) {
       const roles = splitList(value.replace(/#.*/s, ''));
       const name = key.replace(/[[(].*/s, '').trim();
       try {
         if (name !== key.trim()) {
-          const rule = { matches: argumentTest(name, key.trim().slice(name.length).trim(), tools), roles };
+          const rule = { matches: argumentTest(name, key.trim().slice(name.length).trim(), spellingsOf), roles };
           if (name.includes('*')) throw new Error('a name with * takes no arguments');
           this.#byArguments.set(name, [...(this.#byArguments.get(name) ?? []), rule]);
         } else if (name.startsWith('*') || name.endsWith('*')) {
@@ -76,7 +66,7 @@ function matchesWildcard(pattern: string, name: string): boolean {
   return pattern.endsWith('*') ? name.startsWith(core) : name === pattern;
 }
 
-function argumentTest(name: string, list: string, { compile, spellingsOf }: RuleTools): ArgumentRule['matches'] {
+function argumentTest(name: string, list: string, spellingsOf: Spellings): ArgumentRule['matches'] {
   const [, opening, body = '', closing] = /^\[\s*(["/])(.*)(["/])\s*\]$/s.exec(list) ?? [];
   if (!opening || opening !== closing) {
     throw new Error('arguments are written as ["text"] or [/pattern/], with \\ before each blank, = and :');
@@ -90,4 +80,12 @@ function argumentTest(name: string, list: string, { compile, spellingsOf }: Rule
     texts.length === tests.length && texts.every((text, index) => tests[index]?.(text));
   // Karaf's rules see all the words as one text, such as `[-f, 12]`.
   return (words) => matchesEach([`[${words.join(', ')}]`]) || matchesEach(words);
+}
+
+function compile(pattern: string): (text: string) => boolean {
+  // Required, not imported: most containers never need it, and a rule must hold from the moment it is read.
+  const { RE2JS }: typeof import('re2js') = require('re2js');
+  // With DOTALL, a line break in an argument is no way past `.*`.
+  const compiled = RE2JS.compile(pattern, RE2JS.DOTALL);
+  return (text) => compiled.testExact(text);
 }

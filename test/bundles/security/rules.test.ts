@@ -1,8 +1,7 @@
 import { expect, test } from 'vitest';
-import { loadPatternCompiler } from '../../../bundles/security/acl/command-acls.ts';
 import { CommandRules } from '../../../bundles/security/acl/rules.ts';
 
-const tools = { compile: await loadPatternCompiler(), spellingsOf: (_command, flag) => [flag] };
+const oneSpelling = (_command, flag) => [flag];
 
 test.each([
   ['stop', ['12'], ['exact', 'pattern']],
@@ -32,20 +31,20 @@ test.each([
     'stop[/.*[-][f].*/]': 'force',
     watch: '',
   };
-  expect(new CommandRules(rules, tools).rolesFor(name, words)).toEqual(roles);
+  expect(new CommandRules(rules, oneSpelling).rolesFor(name, words)).toEqual(roles);
 });
 
 test('no rule, no answer', () => {
-  expect(new CommandRules({ 'stop[/1/]': 'admin' }, tools).rolesFor('stop', ['2'])).toBeUndefined();
+  expect(new CommandRules({ 'stop[/1/]': 'admin' }, oneSpelling).rolesFor('stop', ['2'])).toBeUndefined();
 });
 
 test('a pattern that would backtrack for ever ends', () => {
-  const rules = new CommandRules({ 'stop[/.(a+)+b/]': 'admin' }, tools);
+  const rules = new CommandRules({ 'stop[/.(a+)+b/]': 'admin' }, oneSpelling);
   expect(rules.rolesFor('stop', ['a'.repeat(10_000)])).toBeUndefined();
 });
 
 test.each(['stop[/(?=a)/]', 'stop[/a', 'stop(long)', 'st*[/a/]'])('%s marks its command as broken', (key) => {
-  const rules = new CommandRules({ [key]: 'admin' }, tools);
+  const rules = new CommandRules({ [key]: 'admin' }, oneSpelling);
   expect([rules.isBroken('stop'), rules.isBroken('list')]).toEqual([true, false]);
   expect(rules.problems).toEqual([expect.stringContaining(key)]);
 });

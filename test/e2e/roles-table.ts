@@ -8,6 +8,7 @@
 const DRAFT = { before: 'config:edit app' };
 const REALM = { before: 'jaas:realm-manage' };
 const NO_TERMINAL = { fails: 'add -t' };
+const NO_COMPONENT = { fails: 'absent' };
 const ACL = 'org.apache.karaf.command.acl.bundle';
 
 /** What the rows work on. */
@@ -108,6 +109,11 @@ export const ROWS = [
   ['manager', 'log:log hello'],
   ['manager', 'log:set INFO hello'],
   ['viewer', 'log:tail | head -n 1'],
+
+  ['manager', 'scr:disable absent', NO_COMPONENT],
+  ['manager', 'scr:enable absent', NO_COMPONENT],
+  ['viewer', 'scr:info absent', NO_COMPONENT],
+  ['viewer', 'scr:list'],
 
   ['viewer', 'service:list'],
   ['viewer', 'service:wait cruet.security.Security'],

@@ -1,4 +1,5 @@
-import { readdirSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import type { BundleContext } from 'cruet';
 import { ConfigAdmin, Configuration } from 'cruet/config';
 import { Command } from 'cruet/shell';
@@ -13,12 +14,16 @@ const COMPULSORY_ROLES = 'karaf.secured.command.compulsory.roles';
 /** Decides who may run a command. Rules stay in force while config-admin is away. */
 export class CommandAcls {
   readonly #context: BundleContext;
-  /** `undefined`: the scope has a file whose rules are unknown, and so is for admins only. */
-  readonly #byScope = new Map<string, CommandRules | undefined>();
+  /** A scope whose file has not been read has no `rules`, and is for admins only. */
+  readonly #byScope = new Map<string, { file: string; rules?: CommandRules }>();
 
   constructor(context: BundleContext) {
     this.#context = context;
-    for (const scope of this.#scopesWithFiles() ?? []) this.#byScope.set(scope, undefined);
+    const { etc } = context.framework.paths;
+    for (const name of existsSync(etc) ? readdirSync(etc) : []) {
+      if (!name.startsWith(PID_PREFIX) || !FILE_ENDING.test(name)) continue;
+      this.#byScope.set(scopeOf(name.replace(FILE_ENDING, '')), { file: join(etc, name) });
+    }
     context.track(Configuration.filter(`(service.pid=${PID_PREFIX}*)`), (configuration, scope) => {
       scope.add(() => this.#forgetDeleted());
       this.#load(configuration);
@@ -29,7 +34,7 @@ export class CommandAcls {
   permits(roles: readonly string[], command: CommandAccess, words?: readonly string[]): boolean {
     const held = withImpliedRoles(roles);
     const holdsAny = (wanted: readonly string[]): boolean => wanted.some((role) => held.includes(role));
-    const rules = this.#byScope.get(command.scope);
+    const rules = this.#byScope.get(command.scope)?.rules;
     const inDoubt = rules ? rules.isBroken(command.name) : this.#byScope.has(command.scope);
     if (inDoubt && !held.includes('admin')) return false;
     if (!words && holdsAny(rules?.rolesForSomeArguments(command.name) ?? [])) return true;
@@ -44,13 +49,13 @@ export class CommandAcls {
     const scope = scopeOf(pid);
     const texts = Object.fromEntries(Object.entries(values).map(([key, value]) => [key, String(value)]));
     if (problem && Object.keys(texts).length === 0) {
-      if (this.#byScope.get(scope)) return;
-      this.#byScope.set(scope, undefined);
+      if (this.#byScope.get(scope)?.rules) return;
+      this.#byScope.set(scope, { file });
       log.error(`The ${scope} commands are for admins only until ${file} is mended`);
       return;
     }
     const rules = new CommandRules(texts, (name, flag) => this.#spellingsOf(scope, name, flag));
-    this.#byScope.set(scope, rules);
+    this.#byScope.set(scope, { file, rules });
     for (const each of rules.problems) log.error(`${file}: ${each}`);
   }
 
@@ -64,19 +69,8 @@ export class CommandAcls {
 
   /** A configuration also goes when config-admin stops; only the loss of its file lifts the rules. */
   #forgetDeleted(): void {
-    const present = this.#scopesWithFiles();
-    for (const scope of this.#byScope.keys()) {
-      if (present && !present.includes(scope)) this.#byScope.delete(scope);
-    }
-  }
-
-  #scopesWithFiles(): string[] | undefined {
-    try {
-      return readdirSync(this.#context.framework.paths.etc)
-        .filter((name) => name.startsWith(PID_PREFIX) && FILE_ENDING.test(name))
-        .map((name) => scopeOf(name.replace(FILE_ENDING, '')));
-    } catch {
-      return undefined;
+    for (const [scope, { file }] of this.#byScope) {
+      if (existsSync(dirname(file)) && !existsSync(file)) this.#byScope.delete(scope);
     }
   }
 }

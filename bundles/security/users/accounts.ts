@@ -47,6 +47,10 @@ export function readAccounts(
     const complain = (cause: string): unknown => problems.push(`line ${file.lineOf(key)}: ${cause}`);
     const first = value.split(',', 1)[0]?.trim() ?? '';
     const rest = splitList(value.replace(/^[^,]*/, ''));
+    // The field is not shown, as it may be the end of a password.
+    if (rest.some((field) => !looksLikeKey(field) && /["#]/.test(field))) {
+      complain('a role has a quote or a #. Values take no quotes, and a comment needs a line of its own.');
+    }
     if (key.startsWith(GROUP_PREFIX)) {
       groups.set(
         key.slice(GROUP_PREFIX.length),

@@ -65,6 +65,10 @@ describe('users.properties', () => {
     expect(logged).toEqual([expect.stringContaining(cause)]);
   });
 
+  test.each(['a = "p,viewer"', 'a = p,viewer # reads'])('points out the stray mark in %s', (line) => {
+    expect(realmWith({ 'users.properties': line }).logged).toEqual([expect.stringContaining('line 1: a role has a')]);
+  });
+
   test('is reread when rewritten, replaced by rename or removed, and outlives damage', async () => {
     const { realm, write, paths, logged } = realmWith({ 'users.properties': 'a = a,viewer' });
     const roles = async () => (await realm.lookUp('a', undefined))?.roles;

@@ -84,6 +84,8 @@ class Tmux {
 
   /** The exit status of the program; `undefined` while it runs. */
   status() {
+    // tmux can miss the end of its child; the end of another makes it look again.
+    this.tmux(['run-shell', 'true']);
     const status = this.tmux(['display-message', '-p', '#{pane_dead_status}']).trim();
     return status === '' ? undefined : Number(status);
   }

@@ -19,6 +19,7 @@ export type {
   Paths,
   ShutdownOptions,
 } from './contracts/framework.ts';
+export { type FetchOptions, type StagedBundle, UrlHandler } from './contracts/locations.ts';
 export { type LogEntry, type Logger, type LogLevel, LogSink } from './contracts/log.ts';
 export type {
   Cleanup,

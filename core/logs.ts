@@ -34,6 +34,7 @@ export class Logs {
     const at =
       (level: LogLevel) =>
       (message: string, detail?: unknown): void => {
+        if (!this.tap && this.#sink?.service.isEnabled(name, level) === false) return;
         // JavaScript callers pass errors and objects as the message too.
         if (typeof message !== 'string') [message, detail] = [messageOf(message), detail ?? message];
         const entry = { time: Date.now(), level, logger: name, bundle, message, detail };

@@ -24,7 +24,7 @@ export function readTuning(properties: ReadonlyMap<string, string>): Tuning {
     if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= max) return Number(text);
     throw new CruetError(
       'INVALID_PROPERTY',
-      `${key} is ${JSON.stringify(text)}. Give a whole number from 1 to ${max} in etc/system.properties.`,
+      `${key} is ${JSON.stringify(text)}. Give a whole number from 1 to ${max}; etc/system.properties describes it.`,
     );
   };
   return {

@@ -2,6 +2,7 @@ import type { Bundle, InstallOptions } from '../contracts/bundle.ts';
 import type { Framework, LeakedRevision, Paths, ShutdownOptions } from '../contracts/framework.ts';
 import type { ServiceReference } from '../contracts/scope.ts';
 import { CruetError } from '../errors.ts';
+import { readTuning } from '../launch/tuning.ts';
 import type { Parts } from '../parts.ts';
 import { kernelBundle, refuseKernelChange } from './kernel-bundle.ts';
 
@@ -60,6 +61,8 @@ export class KernelFramework implements Framework {
   }
 
   setProperty(key: string, value: string | undefined): void {
+    // A value that the kernel cannot read would keep the next boot from coming up.
+    if (value !== undefined) readTuning(new Map([[key, value]]));
     if (value === undefined) this.properties.delete(key);
     else this.properties.set(key, value);
     this.#parts.events.emit('framework', { type: 'property' });

@@ -56,6 +56,12 @@ describe('states and levels', () => {
   });
 });
 
+it('refuses a system property that would keep the next boot from coming up', async () => {
+  const { framework } = await bootKernel();
+  expect(() => framework.setProperty('karaf.systemBundlesStartLevel', 'abc')).toThrow('Give a whole number');
+  expect(framework.properties.has('karaf.systemBundlesStartLevel')).toBe(false);
+});
+
 describe('requires', () => {
   it('names what is missing, of the wrong version or circular', async () => {
     const { add } = await bootKernel();

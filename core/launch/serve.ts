@@ -1,8 +1,10 @@
+import { ambient } from '../ambient.ts';
 import type { Environment, Paths, ShutdownOptions } from '../contracts/framework.ts';
 import { CruetError, messageOf } from '../errors.ts';
 import { Kernel } from '../kernel.ts';
 import { stackOf } from '../loader/stack.ts';
 import { plainText } from '../logs.ts';
+import { refuseExit } from '../resources/process.ts';
 import { cleanData, prepareBase } from './base.ts';
 import { readEnvironment } from './environment.ts';
 import { lockBase } from './lock.ts';
@@ -28,11 +30,15 @@ export async function serve(options: ServeOptions): Promise<number> {
   const unlock = await lockBase(options.paths.base);
   process.on('exit', unlock);
   const host = new ProcessHost(options);
-  if (options.clean) cleanData(options.paths, options.clean);
-  for (;;) {
-    const { reboot, clean } = await host.runOnce();
-    if (clean) cleanData(options.paths, clean);
-    if (!reboot || host.ending) return host.status;
+  try {
+    if (options.clean) cleanData(options.paths, options.clean);
+    for (;;) {
+      const { reboot, clean } = await host.runOnce();
+      if (clean) cleanData(options.paths, clean);
+      if (!reboot || host.ending) return host.status;
+    }
+  } finally {
+    host.ending = true;
   }
 }
 
@@ -51,6 +57,7 @@ class ProcessHost {
     process.on('SIGHUP', () => options.endOnHangUp && this.#end(false));
     process.on('uncaughtException', (error) => this.#onStrayError(error));
     process.on('unhandledRejection', (error) => this.#onStrayError(error));
+    process.prependListener('exit', (status) => this.#onExit(status));
     // A reader that has gone away is no reason to stop.
     for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
     setInterval(() => {}, 2 ** 30);
@@ -92,6 +99,15 @@ class ProcessHost {
     if (this.ending && insistent) process.exit(130);
     this.ending = true;
     this.#kernel?.parts.status.requestShutdown({});
+  }
+
+  /** Code that Node loaded for a bundle has the real `process`. Throwing here is the last way to stop its exit. */
+  #onExit(status: number): void {
+    const owner = ambient.getStore()?.owner;
+    if (!owner || this.ending) return;
+    // Node has set these on the way here, and the first turns `nextTick` off.
+    Object.assign(process, { _exiting: false, exitCode: undefined });
+    refuseExit(owner, `exit(${status})`);
   }
 
   #onStrayError(error: unknown): void {

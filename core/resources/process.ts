@@ -3,6 +3,13 @@ import type { Owner } from './owner.ts';
 
 type Listener = (...args: unknown[]) => unknown;
 
+/** Turns a call that would end the process into a crash of the bundle. Callers count on it not returning. */
+export function refuseExit(owner: Owner, call: string): never {
+  const error = new Error(`process.${call} was called. A bundle ends with context.bundle.stop()`);
+  owner.crash(error);
+  throw error;
+}
+
 /** A bundle's own `process`: the real one, except that its listeners are held and that it cannot be ended. */
 export function ownedProcess(owner: Owner, builtin: (id: string) => unknown): NodeJS.Process {
   const emitter: EventEmitter = process;
@@ -40,12 +47,8 @@ export function ownedProcess(owner: Owner, builtin: (id: string) => unknown): No
 
   const ender =
     (name: string) =>
-    (code?: number): never => {
-      const error = new Error(`process.${name}(${code ?? ''}) was called. A bundle ends with context.bundle.stop()`);
-      owner.crash(error);
-      // Callers count on it not returning.
-      throw error;
-    };
+    (code?: number): never =>
+      refuseExit(owner, `${name}(${code ?? ''})`);
 
   const own: Record<string | symbol, unknown> = {
     __proto__: null,

@@ -16,6 +16,7 @@ const FAULTS = {
   frameless: "fs.promises.readFile('/absent/boom')",
   emitter: "fs.createReadStream('/absent/boom')",
   exit: 'setTimeout(() => process.exit(0))',
+  realexit: "setTimeout(new Function('process.exit(0)'))",
 };
 
 describe.skipIf(lacks('ssh')).each(nodes())('on Node $version, a crash', ({ node }) => {

@@ -1,6 +1,6 @@
 import type { Framework } from 'cruet';
 import type { Channel, Session } from './api.ts';
-import { Access } from './commands/access.ts';
+import { Access, insufficientCredentials } from './commands/access.ts';
 import { Catalogue, type Entry, TOP_SCOPE } from './commands/catalogue.ts';
 import type { History } from './console/history.ts';
 import { Tty } from './console/tty.ts';
@@ -98,20 +98,28 @@ export class ShellSession {
 
   /** Runs a command line, prints its value or its failure, and gives its status. */
   async run(text: string, stdin: Source, { typed = false } = {}): Promise<number> {
-    this.lastStatus = await this.interruptibly(async (signal) => {
-      const frame = this.frame(signal, stdin);
-      try {
-        const { value, status, shown } = await runProgram(parse(text), frame);
-        await show(new Outcome(value, status, typed && shown === 'console' ? 'always' : shown), frame.stdout);
-        return status;
-      } catch (error) {
-        if (error instanceof Cancelled) return this.loggedOut ? 0 : INTERRUPTED;
-        this.hasFailed = true;
-        await report(error, frame);
-        return 1;
-      }
-    }).then((status) => status ?? INTERRUPTED);
+    let demoted = false;
+    const stopWatching = this.access.onRoleLost(() => {
+      demoted = true;
+      void report(insufficientCredentials('A role was taken away meanwhile.'), this.frame(this.#ended.signal));
+      this.#line?.cancel();
+    });
+    const running = this.interruptibly((signal) => this.#runLine(text, this.frame(signal, stdin), typed));
+    this.lastStatus = (await running.finally(stopWatching)) ?? (demoted ? 1 : INTERRUPTED);
     return this.lastStatus;
+  }
+
+  async #runLine(text: string, frame: Frame, typed: boolean): Promise<number> {
+    try {
+      const { value, status, shown } = await runProgram(parse(text), frame);
+      await show(new Outcome(value, status, typed && shown === 'console' ? 'always' : shown), frame.stdout);
+      return status;
+    } catch (error) {
+      if (error instanceof Cancelled) return this.loggedOut ? 0 : INTERRUPTED;
+      this.hasFailed = true;
+      await report(error, frame);
+      return 1;
+    }
   }
 
   /** Gives `undefined` as soon as the user interrupts `work` or goes away. */

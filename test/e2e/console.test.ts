@@ -126,7 +126,7 @@ describe.skipIf(lacks('tmux'))('a console through OpenSSH', () => {
     second.type('past\r');
     await second.waitFor('\npasted\ntoo\n');
     const files = readdirSync(container.path('data'), { recursive: true }).filter((name) =>
-      /\.(jsonl|log)$/.test(name),
+      /(\.jsonl|\w\.log)$/.test(name),
     );
     expect(files.map((name) => container.read(`data/${name}`)).join()).toMatch(/^(?!.*hunter2).*echo pasted/s);
   });

@@ -1,20 +1,8 @@
 import { History } from '../console/history.ts';
-import { Failure } from '../failures.ts';
 import { COMPLETION_MODES } from '../settings.ts';
 import { escapeLines } from '../text/escape.ts';
 import { CLEAR_SCREEN, showsColour } from '../text/style.ts';
 import { builtin, flag } from './builtin.ts';
-
-const logout = builtin({
-  name: 'logout',
-  description: 'Ends this console. On the local console, that shuts the container down',
-  run(_invocation, { session }) {
-    if (session.hub.settings.disableLogout) {
-      throw new Failure('logout is turned off by disableLogout in etc/org.apache.karaf.shell.cfg');
-    }
-    session.logOut();
-  },
-});
 
 const exit = builtin({
   name: 'exit',
@@ -70,4 +58,4 @@ const stackTraces = builtin({
   },
 });
 
-export const CONSOLE = [logout, exit, completion, clear, history, stackTraces];
+export const CONSOLE = [exit, completion, clear, history, stackTraces];

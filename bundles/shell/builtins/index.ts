@@ -8,6 +8,7 @@ import { head, tail } from './head-tail.ts';
 import { help } from './help.ts';
 import { info } from './info.ts';
 import { less } from './less.ts';
+import { logout } from './logout.ts';
 import { echo, printf } from './print.ts';
 import { RUNNERS } from './runners.ts';
 import { sort } from './sort.ts';
@@ -20,5 +21,5 @@ export const BUILTINS = byFullName([
   ...FOLDERS,
   ...RUNNERS,
   ...VARIABLES,
-  ...[cat, date, echo, grep, head, help, info, less, printf, sort, tac, tail, wc],
+  ...[cat, date, echo, grep, head, help, info, less, logout, printf, sort, tac, tail, wc],
 ]);

@@ -98,7 +98,7 @@ const exec = builtin({
     throwIfCancelled(signal);
     const child = spawn(program, words, { cwd: session.directory });
     await failingAs(program, once(child, 'spawn'));
-    const exited = once(child, 'exit');
+    const exited = new Promise<number | null>((resolve) => child.on('exit', resolve));
     const end = (): void => {
       child.kill();
       const timer = setTimeout(() => child.kill('SIGKILL'), KILL_AFTER_MS);
@@ -114,14 +114,14 @@ const exec = builtin({
     const relay = async (stream: Readable, to: (data: Uint8Array) => Promise<void>): Promise<void> => {
       for await (const chunk of stream) await to(chunk);
     };
-    // A program need not read its input.
-    child.stdin.on('error', () => {});
+    // A program need not read its input, and one that changed its user cannot be signalled.
+    for (const emitter of [child.stdin, child]) emitter.on('error', () => {});
     void Promise.allSettled([feed()]).then(() => child.stdin.end());
     signal.addEventListener('abort', end);
     try {
       throwIfCancelled(signal);
       await Promise.all([relay(child.stdout, write), relay(child.stderr, (data) => stderr.write(data))]);
-      setStatus((await exited)[0] ?? 1);
+      setStatus((await exited) ?? 1);
     } catch (error) {
       end();
       throwIfCancelled(signal);

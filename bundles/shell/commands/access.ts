@@ -7,6 +7,7 @@ import { type Declaration, roleOf } from './declaration.ts';
 
 /** How long after the Security service went away it is taken to be restarting. */
 const SECURITY_WAIT_MS = 2_000;
+const RECHECK_MS = 2_000;
 const STANDARD_ROLES = ['viewer', 'manager', 'admin'];
 
 /** What a user may do at one moment. */
@@ -20,6 +21,8 @@ export interface Grant {
 export class Access {
   readonly #hub: Hub;
   readonly #identity: Identity;
+  /** The roles that the running line may have relied on. */
+  readonly #granted = new Set<string>();
 
   constructor(hub: Hub, identity: Identity) {
     this.#hub = hub;
@@ -35,6 +38,7 @@ export class Access {
     if (!roles?.length && security !== this.#hub.security) return this.grant();
     if (roles?.length === 0) throw insufficientCredentials(`${this.#identity.user} has no role, or the realm is away.`);
     if (!roles) throw insufficientCredentials(`The login of ${this.#identity.user} is no longer valid.`);
+    for (const role of roles) this.#granted.add(role);
     return {
       roles,
       permits: (command, words) =>
@@ -51,6 +55,23 @@ export class Access {
     if (await this.hasRole(role)) return;
     this.audit('refusal', action, `needs the ${role} role`);
     throw missingRole(role, action);
+  }
+
+  /** For a line that runs on, as `log:tail` does: calls `listener` if the user loses a role. Gives the way to stop. */
+  onRoleLost(listener: () => void): () => void {
+    this.#granted.clear();
+    let watching = true;
+    const check = async (): Promise<void> => {
+      const { security } = this.#hub;
+      const roles = await security?.rolesOf(this.#identity);
+      const lost = [...this.#granted].some((role) => !roles?.includes(role));
+      if (lost && watching && security && security === this.#hub.security) listener();
+    };
+    const timer = setInterval(() => check().catch(() => {}), RECHECK_MS);
+    return () => {
+      watching = false;
+      clearInterval(timer);
+    };
   }
 
   audit(type: AuditEvent['type'], action: string, failure?: string): void {

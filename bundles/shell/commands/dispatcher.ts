@@ -1,3 +1,4 @@
+import { logout } from '../builtins/logout.ts';
 import { asFailure, Cancelled, Failure, hasName } from '../failures.ts';
 import { throwIfCancelled, unlessCancelled } from '../io/cancellation.ts';
 import { type Frame, Outcome } from '../language/frame.ts';
@@ -32,6 +33,8 @@ export async function dispatch(
     throw failure;
   };
 
+  // Whoever has lost their roles can still leave.
+  if (entry === logout && words.length === 0) return run(entry, parsed, values, frame, call);
   const grant = await unlessCancelled(session.access.grant().catch(refuse), signal);
   if (!grant.permits(command)) refuse(await notFound(typedName, session));
   if (parsed.help) return new Outcome(helpPage(command, frame.stdout.terminal));

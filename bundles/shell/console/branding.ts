@@ -9,6 +9,7 @@ import { escapeControls } from '../text/escape.ts';
 import { bold, cyan, showsColour, withoutStyles } from '../text/style.ts';
 
 const DEFAULT_PROMPT = `${bold('${USER}')}@\${APPLICATION}(\${SUBSHELL})> `;
+const PLAIN_PROMPT = '> ';
 const LONGEST_PROMPT = 1_000;
 
 const LOGO = String.raw`
@@ -23,6 +24,7 @@ const LOGO = String.raw`
 export class Branding {
   readonly #session: ShellSession;
   readonly #entries: Readonly<Record<string, string>>;
+  #lastPrompt = PLAIN_PROMPT;
 
   private constructor(session: ShellSession, entries: Readonly<Record<string, string>>) {
     this.#session = session;
@@ -58,7 +60,7 @@ export class Branding {
     return this.#styled(`${this.#entries.welcome ?? lines.join('\n')}\n`);
   }
 
-  /** A prompt that fails or is interrupted gives way to a plain one. */
+  /** A prompt that fails gives way to a plain one, and one that is interrupted to the last. */
   async prompt(): Promise<string> {
     const session = this.#session;
     const prompt = await session
@@ -73,8 +75,9 @@ export class Branding {
         }
         return text.slice(0, LONGEST_PROMPT);
       })
-      .catch(() => undefined);
-    return this.#styled(prompt ?? '> ');
+      .catch(() => PLAIN_PROMPT);
+    this.#lastPrompt = prompt ?? this.#lastPrompt;
+    return this.#styled(this.#lastPrompt);
   }
 
   #styled(text: string): string {

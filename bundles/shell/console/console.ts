@@ -3,7 +3,7 @@ import { Cancelled, Failure } from '../failures.ts';
 import { takeTurns, throwIfCancelled } from '../io/cancellation.ts';
 import { chunksOf, lineBatches, NO_INPUT, sourceOf } from '../io/streams.ts';
 import { report } from '../language/frame.ts';
-import { isIncomplete } from '../language/parser.ts';
+import { isIncomplete, parse } from '../language/parser.ts';
 import type { ShellSession } from '../session.ts';
 import { escapeControls } from '../text/escape.ts';
 import { Branding } from './branding.ts';
@@ -66,6 +66,8 @@ export async function runScript(session: ShellSession): Promise<number> {
           pending += '\n';
           continue;
         }
+        // After a syntax error inside a block, the rest of the block must not run as lines of their own.
+        if (pending !== line) parse(pending);
         if (branding) await session.stderr.write('\n');
         const status = pending.trim() === '' ? 0 : await session.run(pending, NO_INPUT);
         if (status !== 0 && session.channel.stopOnFailure) return status;

@@ -243,6 +243,17 @@ describe('access', () => {
     expect((await shell.run('remove; echo a')).stdout).toContain('The login of admin is no longer valid');
   });
 
+  test('a command that runs on ends when its user loses a role, who can still log out', async () => {
+    const { shell, connect, users, exec } = startShell();
+    const client = connect();
+    const ended = shell.execute(client.channel, 'tail -f etc/shell.init.script');
+    await expect.poll(client.stdout).not.toBe('');
+    users.admin = ['viewer'];
+    expect(await ended).toBe(1);
+    expect(client.stdout()).toMatch(/Insufficient credentials\. A role was taken away meanwhile\.\n$/);
+    expect(await exec('logout', { user: 'gone' })).toBe('');
+  });
+
   test('without the security service, waits for it, then lets in only admins and the local console', async () => {
     const { hub, run, exec, logged } = guarded();
     const { security } = hub;

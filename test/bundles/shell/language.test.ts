@@ -154,6 +154,11 @@ describe('scripts', () => {
     expect(await shell.exec(undefined, { input: 'echo $x$la' })).toBe('{ bundle:list -t 0 $args }\n');
   });
 
+  test('the rest of a block with a syntax error does not run', async () => {
+    const { status, stdout } = await startShell().run(undefined, { input: 'if { false } {\n a &\n echo ran\n}\n' });
+    expect({ status, stdout }).toEqual({ status: 1, stdout: expect.stringMatching(/^.*Syntax error at line 2.*\n$/) });
+  });
+
   test('input without a terminal runs line by line, and a failure shows in the status', async () => {
     const input = 'a = 1\r\nif { true } {\n echo $a\n}\nfail\necho last';
     expect(await startShell({ commands }).run(undefined, { input })).toEqual({

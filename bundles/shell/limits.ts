@@ -6,6 +6,10 @@ export const LIMITS = {
   typedLine: 65_536,
   /** A remote command line, a script, or one line of input to a text built-in. */
   script: 1_048_576,
+  /** The words of a command line or a script, where each quotation, escape and expansion counts as one. */
+  pieces: 30_000,
+  /** The same for `eval` and `watch`, which can nest. */
+  evaluatedPieces: 3_000,
   /** Brackets within brackets, and lists within lists. */
   nesting: 64,
   /** Closures, aliases and scripts calling one another. */

@@ -8,6 +8,7 @@ import { type Frame, Outcome, show } from '../language/frame.ts';
 import { callByName, callClosure, deeper } from '../language/interpreter.ts';
 import { parse } from '../language/parser.ts';
 import type { Program } from '../language/syntax.ts';
+import { LIMITS } from '../limits.ts';
 import { CLEAR_SCREEN, showsColour } from '../text/style.ts';
 import { builtin, flag } from './builtin.ts';
 
@@ -15,7 +16,7 @@ const SHORTEST_INTERVAL_S = 0.1;
 const KILL_AFTER_MS = 2_000;
 
 function runText(text: string, frame: Frame): Promise<Outcome> {
-  return callClosure({ program: parse(text) }, frame.args, frame);
+  return callClosure({ program: parse(text, LIMITS.evaluatedPieces) }, frame.args, frame);
 }
 
 const source = builtin({

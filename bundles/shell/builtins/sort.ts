@@ -1,7 +1,6 @@
 import { Failure } from '../failures.ts';
 import { takeTurns, throwIfCancelled } from '../io/cancellation.ts';
 import { joinLines, lineBatches } from '../io/streams.ts';
-import { compareText } from '../language/expression.ts';
 import { requireBuffered } from '../limits.ts';
 import { builtin, eachInput, FILES, flag } from './builtin.ts';
 
@@ -39,11 +38,12 @@ export const sort = builtin({
     const modes = (['b', 'f', 'n', 'r'] as const).filter((mode) => options[mode]).join('');
     if (options.key.length > MOST_KEYS) throw new Failure(`sort takes at most ${MOST_KEYS} keys`);
     const keys = options.key.map((text) => parseKey(text, modes));
+    const signs = (keys.length > 0 ? keys : [{ modes }]).map((key) => (key.modes.includes('r') ? -1 : 1));
     const compare = (left: Item, right: Item): number => {
-      for (const [index, a] of left.keys.entries()) {
+      for (let index = 0; index < signs.length; index++) {
+        const a = left.keys[index] ?? '';
         const b = right.keys[index] ?? '';
-        const order = typeof a === 'number' ? a - Number(b) : compareText(a, String(b));
-        if (order !== 0) return (keys[index]?.modes ?? modes).includes('r') ? -order : order;
+        if (a !== b) return (a < b ? -1 : 1) * (signs[index] ?? 1);
       }
       return 0;
     };
@@ -99,7 +99,8 @@ async function mergeSort<T>(items: T[], compare: (a: T, b: T) => number, signal:
   const right = await mergeSort(items.slice(middle), compare, signal);
   const merged: T[] = [];
   for (let l = 0, r = 0; merged.length < items.length; ) {
-    const [a, b] = [left[l], right[r]];
+    const a = left[l];
+    const b = right[r];
     const takesLeft = b === undefined || (a !== undefined && compare(a, b) <= 0);
     merged.push((takesLeft ? left[l++] : right[r++]) as T);
     if (merged.length % BATCH === 0) {

@@ -51,10 +51,9 @@ export class Branding {
       cyan(LOGO),
       `  ${bold('Cruet')} ${framework.version}`,
       '',
-      `${bold('Tab')} completes. ${bold('help')} lists the commands, and ${bold('--help')} after one explains it.`,
-      isLocal
-        ? `${bold('Ctrl-D')} or ${bold('system:shutdown')} stops the container.`
-        : `${bold('Ctrl-D')} or ${bold('logout')} ends this console; ${bold('system:shutdown')} stops the container.`,
+      `${bold('help')} lists the commands, and ${bold('Tab')} completes them.`,
+      `${bold('--help')} after a command explains it.`,
+      `${bold('Ctrl-D')} or ${bold('logout')} ${isLocal ? 'shuts the container down' : 'ends this console'}.`,
       '',
     ];
     return this.#styled(`${this.#entries.welcome ?? lines.join('\n')}\n`);

@@ -3,7 +3,8 @@ import { Cancelled, Failure } from '../failures.ts';
 import { takeTurns, throwIfCancelled } from '../io/cancellation.ts';
 import { chunksOf, lineBatches, NO_INPUT, sourceOf } from '../io/streams.ts';
 import { report } from '../language/frame.ts';
-import { isIncomplete, parse } from '../language/parser.ts';
+import { awaitedAfter, parse } from '../language/parser.ts';
+import { LIMITS } from '../limits.ts';
 import type { ShellSession } from '../session.ts';
 import { escapeControls } from '../text/escape.ts';
 import { Branding } from './branding.ts';
@@ -20,7 +21,11 @@ export async function runConsole(session: ShellSession, tty: Tty): Promise<numbe
   try {
     while (!signal.aborted) {
       const prompt = await branding.prompt();
-      const options = { prompt, history: history.lines, isIncomplete };
+      const options = {
+        prompt,
+        history: history.lines,
+        isIncomplete: (text: string) => awaitedAfter(text) !== undefined,
+      };
       const entered = await tty.edit({ ...options, complete: (text) => complete(text, session) }, signal);
       if (entered.kind === 'closed') break;
       if (entered.kind === 'line') await runTyped(entered.text, session, tty, history);
@@ -54,6 +59,7 @@ export async function runScript(session: ShellSession): Promise<number> {
   const branding = session.isLocal ? await Branding.of(session) : undefined;
   const prompt = async (): Promise<void> => branding && session.stderr.write(await branding.prompt());
   let pending = '';
+  let awaited: string | undefined;
   if (branding) await session.stderr.write(branding.banner());
   await prompt();
   try {
@@ -62,7 +68,8 @@ export async function runScript(session: ShellSession): Promise<number> {
         throwIfCancelled(signal);
         await takeTurns();
         pending += line;
-        if (isIncomplete(pending)) {
+        if (line.includes(awaited ?? '') || pending.length > LIMITS.script) awaited = awaitedAfter(pending);
+        if (awaited !== undefined) {
           pending += '\n';
           continue;
         }

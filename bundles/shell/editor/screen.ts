@@ -36,7 +36,7 @@ function layOut({ prompt, text, cursor }: View, columns: number): Layout {
     if (row.width > 0 && row.width + width > columns) nextRow(true);
   };
   const put = (shown: string): void => {
-    for (const grapheme of graphemes(shown)) {
+    for (const grapheme of shown.length === 1 ? [shown] : graphemes(shown)) {
       const width = graphemeWidth(grapheme);
       makeRoom(width);
       row.text += grapheme;

@@ -2,12 +2,12 @@ import { Failure } from '../failures.ts';
 import { LIMITS } from '../limits.ts';
 
 export class SyntaxFailure extends Failure {
-  /** More text could make it whole, so a console asks for another line. */
-  readonly incomplete: boolean;
+  /** Set if more text could make it whole: what that text must hold, or empty if any might do. */
+  readonly awaits: string | undefined;
 
-  constructor(message: string, incomplete: boolean) {
+  constructor(message: string, awaits?: string) {
     super(message);
-    this.incomplete = incomplete;
+    this.awaits = awaits;
   }
 }
 
@@ -15,10 +15,18 @@ export class SyntaxFailure extends Failure {
 export class Cursor {
   readonly text: string;
   position = 0;
+  pieces = 0;
+  readonly #mostPieces: number;
   #depth = 0;
 
-  constructor(text: string) {
+  constructor(text: string, mostPieces: number) {
     this.text = text;
+    this.#mostPieces = mostPieces;
+  }
+
+  /** Parsing cannot pause, so the amount of it is bounded. */
+  countPiece(): void {
+    if (++this.pieces > this.#mostPieces) this.fail(`more than ${this.#mostPieces} words. Split the text up`);
   }
 
   /** The next character; empty at the end. */
@@ -52,7 +60,7 @@ export class Cursor {
   /** Moves past `end`, and gives what came before it. */
   takeUntil(end: string, openedAt: number): string {
     const index = this.text.indexOf(end, this.position);
-    if (index < 0) this.unfinished(`the closing ${end} is missing`, openedAt);
+    if (index < 0) this.unfinished(`the closing ${end} is missing`, end, openedAt);
     const text = this.text.slice(this.position, index);
     this.position = index + end.length;
     return text;
@@ -60,7 +68,7 @@ export class Cursor {
 
   close(bracket: string, openedAt: number): void {
     if (this.take(bracket)) return;
-    if (this.next === '') this.unfinished(`the closing ${bracket} is missing`, openedAt);
+    if (this.next === '') this.unfinished(`the closing ${bracket} is missing`, bracket, openedAt);
     this.fail(`expected ${bracket}`);
   }
 
@@ -72,11 +80,11 @@ export class Cursor {
   }
 
   fail(problem: string, position = this.position): never {
-    throw new SyntaxFailure(this.#describe(problem, position), false);
+    throw new SyntaxFailure(this.#describe(problem, position));
   }
 
-  unfinished(problem: string, position = this.position): never {
-    throw new SyntaxFailure(this.#describe(problem, position), true);
+  unfinished(problem: string, awaits = '', position = this.position): never {
+    throw new SyntaxFailure(this.#describe(problem, position), awaits);
   }
 
   #describe(problem: string, position: number): string {

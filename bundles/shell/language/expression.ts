@@ -19,6 +19,7 @@ export function parseExpression(cursor: Cursor, openedAt: number): Expression {
 
   function operatorOf(pattern: RegExp): string | undefined {
     const operator = token(pattern);
+    if (operator) cursor.countPiece();
     if (operator && ++operators > LIMITS.operators) cursor.fail(`more than ${LIMITS.operators} operators`);
     return operator;
   }

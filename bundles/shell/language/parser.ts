@@ -15,20 +15,20 @@ interface PendingDocument {
 }
 
 /** Throws a SyntaxFailure, and nothing else. */
-export function parse(text: string): Program {
+export function parse(text: string, mostPieces: number = LIMITS.pieces): Program {
   if (text.length > LIMITS.script) {
-    throw new SyntaxFailure(`The command line is longer than ${LIMITS.script} characters`, false);
+    throw new SyntaxFailure(`The command line is longer than ${LIMITS.script} characters`);
   }
-  return new Parser(new Cursor(text.replaceAll('\r\n', '\n'))).script();
+  return new Parser(new Cursor(text.replaceAll('\r\n', '\n'), mostPieces)).script();
 }
 
-/** Whether `text` stops inside a quote or a bracket, or after an operator. */
-export function isIncomplete(text: string): boolean {
+/** If `text` stops inside a quote or a bracket, or after an operator: what the rest must hold, which may be nothing. */
+export function awaitedAfter(text: string): string | undefined {
   try {
     parse(text);
-    return false;
+    return undefined;
   } catch (error) {
-    return error instanceof SyntaxFailure && error.incomplete;
+    return error instanceof SyntaxFailure ? error.awaits : undefined;
   }
 }
 
@@ -52,7 +52,7 @@ class Parser {
     const chains: Chain[] = [];
     for (;;) {
       this.#skipLines();
-      if (this.#cursor.take(';')) continue;
+      if (this.#cursor.take(/;+/y)) continue;
       if (this.#cursor.next === '' || this.#cursor.next === closer) return chains;
       chains.push(this.#chain(closer));
     }
@@ -79,9 +79,9 @@ class Parser {
     const stages: Stage[] = [];
     for (;;) {
       this.#skipLines();
-      const statement = this.#statement(closer);
+      const { assignTo, words, redirections } = this.#statement(closer);
       const pipe = this.#cursor.take(/\|&|\|(?!\|)/y);
-      stages.push({ ...statement, pipesErrors: pipe === '|&' });
+      stages.push({ assignTo, words, redirections, pipesErrors: pipe === '|&' });
       if (!pipe) return stages;
     }
   }
@@ -89,10 +89,12 @@ class Parser {
   #statement(closer: string): Statement {
     const cursor = this.#cursor;
     const assignTo = cursor.take(ASSIGNMENT)?.slice(0, -1).replace('\\', '').trimEnd();
+    if (assignTo) cursor.countPiece();
     const words: Word[] = [];
     const redirections: Redirection[] = [];
     for (this.#words.skipBlanks(); !this.#atEnd(closer); this.#words.skipBlanks()) {
       const operator = cursor.take(REDIRECTION);
+      if (operator) cursor.countPiece();
       if (operator) redirections.push(this.#redirection(operator, closer));
       else words.push(this.#words.word(closer));
     }

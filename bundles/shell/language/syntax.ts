@@ -18,6 +18,8 @@ export interface Closure {
   readonly program: Program;
   /** As it was typed, braces included. */
   readonly source: string;
+  /** How many words it has, as a measure of the memory it holds. */
+  readonly pieces: number;
 }
 
 export type Part =

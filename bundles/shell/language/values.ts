@@ -45,10 +45,13 @@ interface Extent {
   readonly depth: number;
 }
 
+const SIZE_OF_A_PIECE = 100;
+
 // Lists share their items, so measuring one afresh could take exponential time.
 const extents = new WeakMap<object, Extent>();
 
 export function extentOf(value: Value): Extent {
+  if (isClosure(value)) return { size: value.source.length + value.pieces * SIZE_OF_A_PIECE, depth: 0 };
   if (!isList(value) && !isMap(value)) return { size: textOf(value).length, depth: 0 };
   let extent = extents.get(value);
   if (!extent) {

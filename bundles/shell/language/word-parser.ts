@@ -46,7 +46,10 @@ export class WordParser {
     if (Object.hasOwn(OPENERS, cursor.next) && cursor.next !== ']') cursor.fail(`nothing opens this ${cursor.next}`);
     const parts = new Parts();
     const bracketed = this.#bracketed();
-    if (bracketed) parts.add(bracketed);
+    if (bracketed) {
+      cursor.countPiece();
+      parts.add(bracketed);
+    }
     let quoted = false;
     let open = 0;
     while (!cursor.sees(WORD_END) && !(isKey && cursor.next === '=')) {
@@ -67,11 +70,12 @@ export class WordParser {
       const start = cursor.position;
       if (cursor.take(marker) !== undefined && cursor.take(/\n|$/y) !== undefined) break;
       cursor.position = start;
-      if (cursor.next === '') cursor.unfinished(`the line ${marker} that ends the here-document is missing`);
+      if (cursor.next === '') cursor.unfinished(`the line ${marker} that ends the here-document is missing`, marker);
       while (cursor.next !== '' && cursor.next !== '\n') {
         if (expands) this.#expandingPiece(parts);
-        else parts.add(cursor.takeCharacter());
+        else parts.add(cursor.take(/[^\n]+/y) ?? '');
       }
+      cursor.countPiece();
       parts.add(cursor.take('\n') ?? '');
     }
     return { parts: parts.all, quoted: true };
@@ -81,6 +85,7 @@ export class WordParser {
   #piece(parts: Parts): boolean {
     const cursor = this.#cursor;
     const start = cursor.position;
+    cursor.countPiece();
     if (cursor.take("'")) {
       parts.add(cursor.takeUntil("'", start));
       return true;
@@ -92,7 +97,7 @@ export class WordParser {
       return true;
     }
     if (cursor.take('\\')) {
-      if (cursor.next === '') cursor.unfinished('nothing follows the backslash', start);
+      if (cursor.next === '') cursor.unfinished('nothing follows the backslash', '', start);
       if (!cursor.take('\n')) parts.add(cursor.takeCharacter());
     } else {
       parts.add(cursor.take(PLAIN_TEXT) ?? this.#expansion() ?? cursor.takeCharacter());
@@ -103,6 +108,7 @@ export class WordParser {
   /** Within double quotes a backslash escapes only what is special there, so patterns and paths keep theirs. */
   #expandingPiece(parts: Parts): void {
     const cursor = this.#cursor;
+    cursor.countPiece();
     if (cursor.take('\\\n')) return;
     const escaped = cursor.take(/\\["$\\]/y)?.slice(1);
     parts.add(escaped ?? cursor.take(/[^"$\\\n]+/y) ?? this.#expansion() ?? cursor.takeCharacter());
@@ -115,8 +121,14 @@ export class WordParser {
     if (cursor.sees(LDAP_FILTER)) cursor.fail('parentheses run a command. Put an LDAP filter in quotes');
     if (cursor.take('(')) return { kind: 'substitution', program: this.#enclosed(')', start) };
     if (cursor.take(/\{(?=[\s}]|$)/y)) {
+      const before = cursor.pieces;
       const program = this.#enclosed('}', start);
-      return { kind: 'closure', program, source: cursor.text.slice(start, cursor.position) };
+      return {
+        kind: 'closure',
+        program,
+        source: cursor.text.slice(start, cursor.position),
+        pieces: cursor.pieces - before,
+      };
     }
     if (cursor.take('[')) return cursor.nested(() => this.#collection(start));
     if (cursor.take('%(')) return { kind: 'expression', expression: parseExpression(cursor, start) };

@@ -3,24 +3,14 @@ import { eastAsianWidth } from 'get-east-asian-width';
 const ASCII = /^[\x20-\x7e\n]*$/;
 const INVISIBLE = /^[\p{Mn}\p{Me}\p{Cf}]+$/u;
 const EMOJI = /^\p{Emoji_Presentation}|\ufe0f/u;
-/** Intl.Segmenter takes quadratic time on a long text, so it is given pieces. */
-const PIECE = 256;
-
-let segmenter: Intl.Segmenter | undefined;
+/** A flag, or a character with its marks and joined emoji. Intl.Segmenter is too slow for a long line. */
+const GRAPHEME =
+  /\p{Cc}|\p{RI}{2}|.(?:[\p{M}\p{Emoji_Modifier}\u1160-\u11ff\u{e0020}-\u{e007f}]|\u200d\p{ExtPict}?){0,15}/gsu;
+const LONGEST_GRAPHEME = 48;
 
 /** Splits text into what a reader sees as single characters. */
 export function graphemes(text: string): string[] {
-  if (ASCII.test(text)) return text.split('');
-  segmenter ??= new Intl.Segmenter();
-  const all: string[] = [];
-  for (let start = 0; start < text.length; ) {
-    const piece = Array.from(segmenter.segment(text.slice(start, start + PIECE)), ({ segment }) => segment);
-    // The cut may have split a character, or a surrogate pair that belongs to the one before.
-    if (start + PIECE < text.length && piece.length > 2) piece.length -= 2;
-    for (const grapheme of piece) start += grapheme.length;
-    all.push(...piece);
-  }
-  return all;
+  return text.match(GRAPHEME) ?? [];
 }
 
 export function graphemeWidth(grapheme: string): number {
@@ -36,6 +26,7 @@ export function widthOf(text: string): number {
 }
 
 export function pad(text: string, width: number, align: 'left' | 'right' = 'left'): string {
+  if (text.length >= width * LONGEST_GRAPHEME) return text;
   const padding = ' '.repeat(Math.max(0, width - widthOf(text)));
   return align === 'right' ? padding + text : text + padding;
 }

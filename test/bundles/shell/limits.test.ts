@@ -13,6 +13,12 @@ const SEEDED = { seed: 20_260_101, numRuns: 1_000 };
 test.each([
   ['a long line', `echo ${'a'.repeat(1_048_576)}`, 'longer than 1048576 characters'],
   ...['(', '{ ', '[', '"$(', '${a:-'].map((open) => [`nested ${open}`, open.repeat(50_000), 'nested more than 64']),
+  ...['a;', 'a=;', '$', '"$a"', '[] ', 'a 2>&1;'].map((piece) => [
+    `many of ${piece}`,
+    piece.repeat(40_000),
+    '30000 words',
+  ]),
+  ['a long text to evaluate', `eval '${'a;'.repeat(3_001)}'`, 'more than 3000 words'],
   ['nested arithmetic', `%${'('.repeat(50_000)}`, 'nested more than 64 deep'],
   ['long arithmetic', `%(${'-1+'.repeat(50_000)}1)`, 'more than 500 operators'],
   ['recursion', 'f = { f }; f', 'nested more than 100 deep'],
@@ -142,10 +148,10 @@ describe('any input', () => {
     fc.assert(fc.property(lines, check), SEEDED);
   });
 
-  test('splits into the same characters in pieces as in one go', () => {
+  test('splits into the characters that a reader sees', () => {
     const texts = fc.array(fc.constantFrom('a', 'e\u0301', '👩‍👩‍👧', '🇩🇪', '👍🏽', '日'), {
-      minLength: 200,
-      maxLength: 400,
+      minLength: 1,
+      maxLength: 20,
     });
     const check = (characters) => void expect(graphemes(characters.join(''))).toEqual(characters);
     fc.assert(fc.property(texts, check), { ...SEEDED, numRuns: 50 });

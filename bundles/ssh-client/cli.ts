@@ -24,6 +24,8 @@ export async function runClient(args: string[], environment: Environment): Promi
   try {
     const options = parseClientArguments(args);
     if (options.help) return await write(process.stdout, USAGE).then(() => 0);
+    // The title replaces the arguments that `ps` shows.
+    if (options.password !== undefined) process.title = 'cruet client';
     const operator = processOperator(options.verbose);
     const batch = await readBatch(options);
     const attempt = (): Promise<Connection> => logIn(options, environment, operator, ending.signal);

@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { prepareContainer } from '../support/container.ts';
 import { freePort, HOME, lacks, run, temporaryFolder, writeFiles } from '../support/programs.ts';
 import { sharedContainer } from '../support/shared-container.ts';
@@ -97,6 +97,46 @@ test('-u logs in with the roles of that user, and -p and -k are really checked',
       stderr: expect.stringContaining('Authentication failed'),
     });
   }
+});
+
+test.skipIf(process.platform !== 'linux')('the password of -p does not stay in the list of processes', async () => {
+  const session = converse(CLIENT, ['-p', 'karaf-secret', 'echo begun; cat'], { env: container.env });
+  await session.says('begun');
+  expect(readFileSync(`/proc/${session.process.pid}/cmdline`, 'utf8')).toMatch(/^cruet client\0*$/);
+});
+
+describe('as existing automation calls it', () => {
+  test('a bundle row splits into id, state, level, version and a URL that ends the line', async () => {
+    const { stdout } = await client(['bundle:list -t 0 -u']);
+    expect(stdout).toMatch(/^START LEVEL 100/);
+    const row = stdout.split('\n').find((line) => line.includes('ssh-server'));
+    expect(row).toMatch(/^ *\d+ │ Active +│ +30 │ [\d.]+ +│ \S+ssh-server\S+$/);
+    expect((await client(['list -t 0 -s | grep org.apache.karaf.shell.ssh'])).stdout).toMatch(/^[^\n]*Active[^\n]*\n$/);
+  });
+
+  test('an edit is one call, and a failure shows in the status and on standard output', async () => {
+    const edit = (pid, change) => client([`config:edit ${pid} && config:property-set ${change} && config:update`]);
+    expect((await edit('acme.mail', 'host mail.test')).status).toBe(0);
+    expect(container.read('etc/acme.mail.cfg')).toBe('host = mail.test\n');
+    const { status, stdout } = await edit('org.apache.karaf.shell', 'sshPort abc');
+    expect([status, stdout]).toEqual([1, expect.stringContaining('Error executing command')]);
+  });
+
+  test('a health check writes a file with tac', async () => {
+    const file = container.path('data/health');
+    expect((await client([`bundle:list -t 0 | tac ${file}`])).status).toBe(0);
+    expect(readFileSync(file, 'utf8')).toContain('ssh-server');
+  });
+
+  test('a user file that starts with a group and has trailing commas', async () => {
+    const before = container.read('etc/users.properties');
+    onTestFinished(() => container.write({ 'etc/users.properties': before }));
+    container.write({ 'etc/users.properties': '_g_\\:ops = group,admin,\nchef = secret,_g_:ops,\n' });
+    expect(await client(['-v', 'echo in'])).toMatchObject({
+      stdout: 'in\n',
+      stderr: expect.stringContaining('as chef'),
+    });
+  });
 });
 
 test('-t gives up on a quiet command', async () => {

@@ -30,6 +30,14 @@ export function start(context) {
     },
   });
   context.provide(Command, {
+    scope: 'test', name: 'size', description: 'Follows the size of the terminal',
+    run: ({ withTerminal }) => withTerminal((terminal) => new Promise(() => {
+      const show = ({ columns, rows }) => terminal.write(terminal.type + ' ' + columns + 'x' + rows);
+      terminal.onResize(show);
+      show(terminal.size());
+    })),
+  });
+  context.provide(Command, {
     scope: 'test', name: 'count', description: 'Counts',
     async run({ print, setStatus }) {
       for (let n = 0; n < 50000; n++) await print(String(n).padStart(99));
@@ -110,6 +118,30 @@ test('a slow reader gets all the output, then the status', async () => {
 test('lines end in CRLF with a terminal, and in LF without', async () => {
   expect(await container.exec('log:display', { flags: ['-tt'] })).toMatch(/^([^\n]*\r\n)+$/);
   expect(await container.exec('log:display')).toMatch(/^([^\r\n]*\n)+$/);
+});
+
+test('the terminal is known from the start, and followed as it is resized', async () => {
+  const client = await connectWithLibrary(container);
+  const pty = { term: 'vt220', cols: 200, rows: 50 };
+  const channel = await promisify(client.exec.bind(client))('test:size', { pty });
+  let shown = '';
+  channel.on('data', (data) => (shown += data));
+  await expect.poll(() => shown).toContain('vt220 200x50');
+  channel.setWindow(20, 60, 0, 0);
+  await expect.poll(() => shown).toContain('vt220 60x20');
+});
+
+test('sending the log to a client logs nothing, even at the finest level', async () => {
+  await container.exec('log:set TRACE');
+  const tail = converse('ssh', [...container.sshArgs(), 'log:log -l INFO begun; log:tail']);
+  await tail.says('begun');
+  await container.exec('log:log -l INFO settled');
+  await tail.says('settled');
+  await sleep(300);
+  const before = container.log();
+  await sleep(500);
+  expect(container.log()).toBe(before);
+  await container.exec('log:set INFO');
 });
 
 test('a signal interrupts the command, also after the end of its input', async () => {

@@ -85,6 +85,23 @@ describe('a running container', () => {
     expect(await moveTo('127.0.0.1')).toEqual([GREETING, 'ECONNREFUSED']);
   });
 
+  test('an update of the server keeps the consoles too', async () => {
+    const session = await openConsole(container);
+    await container.exec('bundle:update -f ssh-server');
+    await session.answers();
+    expect(await greetingAt(container.port)).toBe(GREETING);
+  });
+
+  test('a stop and a start with settings that cannot serve lock nobody out, and mending the file is enough', async () => {
+    configure(container, { sshPort: (await occupy(await freePort())).address().port });
+    expect(await failureOf(container, 'bundle:stop -f ssh-server; bundle:start -f ssh-server')).toContain(
+      'already in use',
+    );
+    expect(await container.bundle('ssh-server')).toMatchObject({ state: 'Failure' });
+    configure(container);
+    await expect.poll(() => container.bundle('ssh-server')).toMatchObject({ state: 'Active' });
+  });
+
   test.each(['config-admin', 'security', 'shell'])('a restart of %s drops nothing', async (name) => {
     const session = await openConsole(container);
     await container.exec(`bundle:restart -f ${name}`);

@@ -52,6 +52,16 @@ const SUBCOMMANDS: Readonly<Record<string, Subcommand>> = {
     summary: 'Copy the missing default files and links into a base',
     run: async (args) => (await launchers()).runInit(args),
   },
+  new: {
+    usage: 'NAME',
+    summary: 'Make a folder with a typed bundle and its test',
+    run: async (args) => (await import('./new.ts')).runNew(args),
+  },
+  pack: {
+    usage: '[FOLDER]',
+    summary: 'Make a tarball of a bundle with its dependencies, in the current folder',
+    run: async (args) => (await import('./pack.ts')).runPack(args),
+  },
 };
 
 function help(): string {

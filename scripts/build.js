@@ -3,14 +3,14 @@ import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
-import { dirname, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 import { create as createTarball } from 'tar';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const readJson = (path) => JSON.parse(readFileSync(join(root, path), 'utf8'));
-const { version, dependencies } = readJson('package.json');
+const { version, dependencies, exports } = readJson('package.json');
 const common = { absWorkingDir: root, bundle: true, platform: 'node', target: 'node20.20', logLevel: 'warning' };
 
 function buildKernel() {
@@ -71,6 +71,25 @@ async function buildBundle(name) {
   }
 }
 
+/**
+ * The package that a new bundle links to as `cruet`. Given a link to the home itself, npm would run the `prepare`
+ * script and change the mode of bin/cruet.js, and an installed home allows neither.
+ */
+function buildLink() {
+  const folder = join(root, 'dist', 'link');
+  mkdirSync(folder, { recursive: true });
+  const forward = (path) => `export * from '${path.replace('./dist/', '../').replace(/\.d\.ts$/, '.js')}';\n`;
+  const apis = Object.entries(exports).filter(([, target]) => target.types);
+  const links = apis.map(([name, target]) => {
+    const stem = basename(target.default, '.js');
+    writeFileSync(join(folder, `${stem}.js`), forward(target.default));
+    writeFileSync(join(folder, `${stem}.d.ts`), forward(target.types));
+    return [name, `./${stem}.js`];
+  });
+  const manifest = { name: 'cruet', version, type: 'module', exports: Object.fromEntries(links) };
+  writeFileSync(join(folder, 'package.json'), JSON.stringify(manifest, null, 2));
+}
+
 function buildTypes() {
   const typescript = dirname(createRequire(import.meta.url).resolve('typescript/package.json'));
   execFileSync(process.execPath, [join(typescript, 'bin', 'tsc'), '-p', 'tsconfig.types.json'], {
@@ -88,5 +107,6 @@ const bundles = readdirSync(join(root, 'bundles')).filter((name) =>
   existsSync(join(root, 'bundles', name, 'index.ts')),
 );
 await Promise.all([buildKernel(), ...bundles.map(buildBundle)]);
+buildLink();
 if (process.argv.includes('--types')) buildTypes();
 writeFileSync(join(dist, '.built'), '');

@@ -29,28 +29,32 @@ export interface Compiled {
   readonly sourceMap: string;
 }
 
+/** All the kernels of a process, such as those of concurrent tests, share one esbuild. */
+let running = 0;
+
 /** Turns a bundle and the packages it imports into one script. */
 export class Compiler {
   #esbuild: typeof Esbuild | undefined;
   #idleTimer: NodeJS.Timeout | undefined;
-  #running = 0;
 
   compile(input: CompileInput): Promise<Compiled> {
     return asKernel(async () => {
       clearTimeout(this.#idleTimer);
-      this.#running++;
+      running++;
       try {
         this.#esbuild ??= await import('esbuild');
         return await compileWith(this.#esbuild, input);
       } finally {
-        if (--this.#running === 0) this.#idleTimer = setTimeout(() => void this.close(), IDLE_MS).unref();
+        running--;
+        clearTimeout(this.#idleTimer);
+        this.#idleTimer = setTimeout(() => void this.close(), IDLE_MS).unref();
       }
     });
   }
 
   async close(): Promise<void> {
     clearTimeout(this.#idleTimer);
-    await this.#esbuild?.stop();
+    if (running === 0) await this.#esbuild?.stop();
   }
 }
 

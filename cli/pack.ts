@@ -1,0 +1,71 @@
+import { copyFile, mkdir, mkdtemp, readFile, realpath, rm, stat } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { dirname, join, resolve } from 'node:path';
+import { parseArgs } from 'node:util';
+import { create as createTarball } from 'tar';
+import { CruetError } from '../core/errors.ts';
+import { writeAtomically } from '../core/files.ts';
+import { Compiler } from '../core/loader/compiler.ts';
+import { Allowance, DEFAULT_BUNDLE_LIMITS } from '../core/loader/limits.ts';
+import { describePackage } from '../core/loader/manifest.ts';
+import { listFilesToPack, tarballStem } from './pack-files.ts';
+
+/** So that equal content gives equal bytes. */
+const FILE_TIME = new Date('2000-01-01');
+
+export async function runPack(args: string[]): Promise<number> {
+  const [given = '.', ...extra] = parseArgs({ args, allowPositionals: true }).positionals;
+  if (extra.length > 0) throw new CruetError('USAGE', 'Give one folder, as in: cruet pack my-bundle');
+  const folder = resolve(given);
+  const { manifest, entry } = describePackage(folder, folder);
+  const { files, withheld } = await listFilesToPack(folder);
+  if (!files.has(entry)) {
+    throw new CruetError('ENTRY_LEFT_OUT', `The entry ${entry} would be left out. List it under "files".`);
+  }
+  for (const place of withheld) {
+    console.error(`Left out ${place}, which may hold a secret. To pack it, list that very path under "files".`);
+  }
+
+  const stage = await realpath(await mkdtemp(join(tmpdir(), 'cruet-pack-')));
+  try {
+    const root = join(stage, 'package');
+    for (const [place, real] of files) {
+      await mkdir(dirname(join(root, place)), { recursive: true });
+      await copyFile(real, join(root, place));
+    }
+    await warnIfTooLarge(files.values());
+    await requireCompiles(root, folder);
+    const file = join(stage, 'bundle.tgz');
+    const places = [...files.keys()].map((place) => `package/${place}`).sort();
+    await createTarball({ file, cwd: stage, gzip: true, portable: true, mtime: FILE_TIME }, places);
+    const target = resolve(`${tarballStem(manifest.name)}-${manifest.version}.tgz`);
+    await writeAtomically(target, await readFile(file));
+    console.log(target);
+    return 0;
+  } finally {
+    await rm(stage, { recursive: true, force: true });
+  }
+}
+
+/** Only a warning, since the container that gets it may have raised its limits. */
+async function warnIfTooLarge(files: Iterable<string>): Promise<void> {
+  const allowance = new Allowance(DEFAULT_BUNDLE_LIMITS);
+  try {
+    for (const file of files) allowance.spend((await stat(file)).size);
+  } catch (error) {
+    if (!(error instanceof CruetError)) throw error;
+    console.error(error.message);
+  }
+}
+
+/** Compiles the copy, away from the folder, so that what is only there does not hide a gap in the archive. */
+async function requireCompiles(root: string, shownAs: string): Promise<void> {
+  const { entry, external, compiled } = describePackage(root, shownAs);
+  if (compiled) return;
+  const compiler = new Compiler();
+  try {
+    await compiler.compile({ form: 'archive', root, entry, origin: root, shownAs, external });
+  } finally {
+    await compiler.close();
+  }
+}

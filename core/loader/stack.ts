@@ -1,3 +1,4 @@
+import { findSourceMap, type SourceMapping } from 'node:module';
 import { dirname } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { messageOf } from '../errors.ts';
@@ -11,7 +12,17 @@ export function userFrames(stack: string): string[] {
     .split('\n')
     .filter((line) => /^\s+at /.test(line))
     .map((line) => (line.endsWith(')') ? line.slice(line.indexOf('(') + 1, -1) : line.replace(/^\s+at (async )?/, '')))
+    .map(inSource)
     .filter((place) => /:\d+:\d+$/.test(place) && !KERNEL_PREFIXES.some((prefix) => place.startsWith(prefix)));
+}
+
+/** Node maps a frame to its source, unless a test runner or a library has taken over the making of stack traces. */
+function inSource(place: string): string {
+  const [, script, line, column] = /^(file:.*\/code-\d+\.cjs):(\d+):(\d+)$/.exec(place) ?? [];
+  const entry = script ? findSourceMap(script)?.findEntry(Number(line) - 1, Number(column) - 1) : undefined;
+  const { originalSource, originalLine = 0, originalColumn = 0 }: Partial<SourceMapping> = entry ?? {};
+  if (!originalSource?.startsWith('file:')) return place;
+  return `${fileURLToPath(originalSource)}:${originalLine + 1}:${originalColumn + 1}`;
 }
 
 export function stackOf(error: unknown): string {

@@ -5,7 +5,7 @@ import { extname, join, relative, sep } from 'node:path';
 import type { Loader, OnLoadResult, OnResolveArgs, OnResolveResult, Plugin, PluginBuild } from 'esbuild';
 import { decodeText } from '../files.ts';
 import { findPackage, moduleFoldersOf, packageNameOf } from './package-files.ts';
-import { COMPONENTS, confinePolyfill, isPrivateCopy, resolvePrivateCopy } from './private-copies.ts';
+import { COMPONENTS, confineGlobals, isPrivateCopy, resolvePrivateCopy } from './private-copies.ts';
 import type { Source } from './source.ts';
 
 export const HOST_NAMESPACE = 'cruet-host';
@@ -67,7 +67,7 @@ export function bundlePlugin(input: CompileInput, tsconfigRaw: string): Plugin {
     // A component is known by the name of its class, which bundling would change if another file used it too.
     const keepNames = text.includes(COMPONENTS);
     if (loader === 'json' || !(keepNames || USES_OWN_PLACE.test(text))) {
-      return { contents: confinePolyfill(path, text), loader };
+      return { contents: confineGlobals(path, text), loader };
     }
     try {
       const { code } = await build.esbuild.transform(text, {

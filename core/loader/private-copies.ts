@@ -8,6 +8,7 @@ export const COMPONENTS = 'cruet/components';
 const COMPONENTS_FILE = join(HOME, 'dist', 'components.js');
 const LIBRARIES = ['tsyringe', 'reflect-metadata'];
 const POLYFILL_FILE = /(^|[\\/])reflect-metadata[\\/]Reflect\w*\.js$/;
+const TSLIB_FILE = /[\\/]tslib[\\/]tslib\.js$/;
 const REDIRECTED = Symbol('redirected');
 
 /** The registry is hidden, since the polyfill would join one that is on the real `Reflect`. */
@@ -32,10 +33,11 @@ export function resolvePrivateCopy(
   return build.resolve(path, { kind, resolveDir: from, pluginData: REDIRECTED });
 }
 
-/** reflect-metadata patches the `Reflect` of the global object, so it is shown a global object of its own. */
-export function confinePolyfill(path: string, text: string): string {
-  if (!POLYFILL_FILE.test(path)) return text;
-  return `((globalThis, global = globalThis) => {${text}\n})({ Reflect: __cruetReflect });`;
+/** reflect-metadata patches `Reflect`, and tslib puts its helpers on the global object. Each is shown a stand-in. */
+export function confineGlobals(path: string, text: string): string {
+  const given = (standIn: string): string => `((globalThis, global = globalThis) => {${text}\n})(${standIn});`;
+  if (POLYFILL_FILE.test(path)) return given('{ Reflect: __cruetReflect }');
+  return TSLIB_FILE.test(path) ? given('{}') : text;
 }
 
 /** What must precede code that was compiled from these files. One line. */

@@ -13,10 +13,26 @@ const heavy = speaker('subject', 'data.length + text.length', {
   before: 'setInterval(() => data[0]++, 60_000);',
 });
 
+/** The megabyte is held by a class, a singleton and an instance, which tsyringe and the registry have all seen. */
+const heavyComponents = `
+  import { serviceKey } from 'cruet';
+  import { component, inject, singleton } from 'cruet/components';
+  import { defineSettings } from 'cruet/config';
+  export { start } from 'cruet/components';
+  const Settings = defineSettings('subject', { size: { type: 'integer', default: 1, description: 'Any' } });
+  @singleton() class Store { data = new Array(${MEGABYTE / 16}).fill(0.5); }
+  @component({ provides: serviceKey('subject') }) class Subject {
+    static text = '${'x'.repeat(MEGABYTE / 2)}';
+    constructor(@inject(Store) private store, @inject(Settings) private settings) {}
+  }`;
+
 describe.skipIf(lacks('ssh')).each(nodes([24]))('on Node $version, old code', ({ node, version }) => {
-  it('is freed over 1,000 updates of a bundle that holds 1 MB', { timeout: 600_000 }, async () => {
-    const { growth, state, leaks } = await heapGrowthOver(1000, heavy, { node });
-    console.info(`Node ${version}: 1,000 updates grew the heap by ${(growth / MEGABYTE).toFixed(2)} MB`);
+  it.each([
+    ['a bundle', heavy],
+    ['a bundle of components', heavyComponents],
+  ])('is freed over 1,000 updates of %s that holds 1 MB', { timeout: 600_000 }, async (kind, source) => {
+    const { growth, state, leaks } = await heapGrowthOver(1000, source, { node });
+    console.info(`Node ${version}: 1,000 updates of ${kind} grew the heap by ${(growth / MEGABYTE).toFixed(2)} MB`);
     expect({ state, leaks }).toEqual({ state: 'Active', leaks: [] });
     expect(growth).toBeLessThan(5 * MEGABYTE);
   });

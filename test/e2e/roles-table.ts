@@ -82,6 +82,9 @@ export const ROWS = [
   ['admin', `config:rollback ${ACL}`, { before: `config:property-set -p ${ACL} watch admin` }],
   ['manager', 'config:update', DRAFT],
 
+  ['viewer', 'health:check --live'],
+  ['viewer', 'http:list'],
+
   ['admin', 'jaas:cancel'],
   ['admin', 'jaas:group-add viewer team', REALM],
   ['admin', 'jaas:group-create team', REALM],

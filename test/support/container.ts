@@ -21,6 +21,7 @@ export async function startContainer(options = {}) {
 /** The same, not yet started. */
 export async function prepareContainer({ files = {}, cleanup = onTestFinished, ...options } = {}) {
   const container = new Container(temporaryFolder(cleanup), await freePort(), options);
+  container.httpPort = await freePort();
   cleanup(() => container.stop('SIGKILL'));
   execFileSync('ssh-keygen', ['-q', '-t', 'ed25519', '-N', '', '-f', container.keyFile]);
   const key = readFileSync(`${container.keyFile}.pub`, 'utf8').split(' ')[1];
@@ -28,6 +29,7 @@ export async function prepareContainer({ files = {}, cleanup = onTestFinished, .
     Object.entries(USERS).map(([user, roles]) => `${user} = ${credential(user)},${roles}\n`);
   container.write({
     'etc/org.apache.karaf.shell.cfg': `sshPort = ${container.port}\nsshHost = 127.0.0.1\n`,
+    'etc/org.ops4j.pax.web.cfg': `org.osgi.service.http.port = ${container.httpPort}\n`,
     'etc/users.properties': lines((user) => `${user}-secret`).join(''),
     'etc/keys.properties': lines(() => key).join(''),
     ...files,
@@ -124,6 +126,12 @@ class Container {
   /** The row of `bundle:list` for a name, if it is installed. */
   async bundle(name) {
     return (await this.json('bundle:list -t 0')).find((row) => row.name === name);
+  }
+
+  /** A request to the HTTP port. With `user`, it carries that user's password. */
+  fetch(path, { user = undefined, password = `${user}-secret`, headers = {}, ...init } = {}) {
+    const login = user && { authorization: `Basic ${Buffer.from(`${user}:${password}`).toString('base64')}` };
+    return fetch(`http://127.0.0.1:${this.httpPort}${path}`, { ...init, headers: { ...login, ...headers } });
   }
 
   /** Runs `cruet` on this base. */

@@ -235,3 +235,10 @@ describe('secrets', () => {
     expect(container.read('data/security/audit.log')).not.toContain('s3cret-');
   });
 });
+
+test("Karaf's rule that opens bundle:update to managers lets them load no code of their choosing", async () => {
+  container.write({ 'other.js': 'export function start() {}' });
+  await setAcl('bundle', 'update = manager\n');
+  await expect.poll(async () => (await container.ssh('bundle:update my-feature', { user: 'manager' })).status).toBe(0);
+  expect(await failureOf(container, 'bundle:update my-feature other.js', 'manager')).toContain('needs the admin role');
+});

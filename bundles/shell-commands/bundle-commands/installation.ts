@@ -63,6 +63,8 @@ export function installationCommands(framework: Framework): Command[] {
     },
     async run(invocation) {
       const { args, options, signal } = invocation;
+      // Karaf's stock ACL file opens this command to managers, who may load no code of their choosing.
+      if (args.location !== undefined) await invocation.requireRole('admin', 'Updating from another location');
       const bundle = await selectOne(framework, args.id, invocation);
       if (options.simulate) return simulation([bundle], 'update', signal, args.location);
       await guardStop(invocation, bundle);

@@ -27,6 +27,8 @@ export interface Hub {
   security: Security | undefined;
   /** When `security` last went away, by `performance.now()`. */
   securityLostAt: number;
+  /** For each running command that is not audited yet, what audits it. */
+  readonly dueAudits: Set<() => void>;
   settings: ShellSettings;
   hasLocalConsole: boolean;
   readonly sessions: Set<OpenSession>;
@@ -43,6 +45,7 @@ export function createHub(context: BundleContext): Hub {
     commands: new Map(),
     security: undefined,
     securityLostAt: performance.now(),
+    dueAudits: new Set(),
     settings: DEFAULT_SETTINGS,
     hasLocalConsole: false,
     sessions: new Set(),

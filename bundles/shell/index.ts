@@ -20,6 +20,8 @@ export function start(context: BundleContext): void {
     hub.security = security;
     hub.changed.notify();
     scope.add(() => {
+      // The command that is stopping the security bundle, or this one, must be in the audit log too.
+      for (const audit of hub.dueAudits) audit();
       if (hub.security === security) Object.assign(hub, { security: undefined, securityLostAt: performance.now() });
     });
   });

@@ -99,13 +99,14 @@ export class ShellSession {
   /** Runs a command line, prints its value or its failure, and gives its status. */
   async run(text: string, stdin: Source, { typed = false } = {}): Promise<number> {
     let demoted = false;
-    const stopWatching = this.access.onRoleLost(() => {
+    const watching = cancellation(this.closing.signal);
+    this.access.onRoleLost(() => {
       demoted = true;
       void report(insufficientCredentials('A role was taken away meanwhile.'), this.frame(this.#ended.signal));
       this.#line?.cancel();
-    });
+    }, watching.signal);
     const running = this.interruptibly((signal) => this.#runLine(text, this.frame(signal, stdin), typed));
-    this.lastStatus = (await running.finally(stopWatching)) ?? (demoted ? 1 : INTERRUPTED);
+    this.lastStatus = (await running.finally(watching.cancel).finally(watching.detach)) ?? (demoted ? 1 : INTERRUPTED);
     return this.lastStatus;
   }
 

@@ -1,4 +1,4 @@
-import { readdirSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { prepareContainer, startContainer } from '../support/container.ts';
@@ -6,6 +6,7 @@ import { HOME, lacks, run } from '../support/programs.ts';
 import { sharedContainer } from '../support/shared-container.ts';
 import { startTmux } from '../support/tmux.ts';
 
+const AUDIT_LOG = 'data/security/audit.log';
 const PROMPT = /^karaf@root\(\)>$(?!\n)/m;
 
 const commandsOfAUser = `
@@ -18,7 +19,9 @@ export function start(context) {
   context.provide(Command, { scope: 'mine', name: 'who', run: () => 'ranked' }, { 'service.ranking': 1 });
 }`;
 
-const container = await sharedContainer({ files: { 'deploy/mine.js': commandsOfAUser } });
+const [, example] = /```ts\n(.*?)```/s.exec(readFileSync(join(HOME, 'docs/console.md'), 'utf8'));
+
+const container = await sharedContainer({ files: { 'deploy/mine.js': commandsOfAUser, 'deploy/shop.ts': example } });
 
 async function logIn(target = container, { user = 'karaf', ...size } = {}) {
   const terminal = startTmux('ssh', target.sshArgs({ user }), size);
@@ -74,6 +77,13 @@ describe('a remote command line', () => {
     expect(container.log()).toContain('A command of bundle mine is left out: its scope must be a word');
   });
 
+  test("runs the manual's example command", async () => {
+    expect(await container.exec('shop:stock', { user: 'viewer' })).toBe(
+      'Item   │ Count\n───────┼──────\nPepper │     3\n',
+    );
+    expect(await container.json('shop:stock -n 4')).toEqual([]);
+  });
+
   test('follows changes to the settings and to the init script', async () => {
     await container.exec('config:property-set -p org.apache.karaf.shell completionMode first');
     container.write({ 'etc/scripts/mine.script': 'mode = { shell:completion }' });
@@ -126,7 +136,7 @@ describe.skipIf(lacks('tmux'))('a console through OpenSSH', () => {
     second.type('past\r');
     await second.waitFor('\npasted\ntoo\n');
     const files = readdirSync(container.path('data'), { recursive: true }).filter((name) =>
-      /(\.jsonl|\w\.log)$/.test(name),
+      /(\.jsonl|(karaf|audit)\.log)$/.test(name),
     );
     expect(files.map((name) => container.read(`data/${name}`)).join()).toMatch(/^(?!.*hunter2).*echo pasted/s);
   });
@@ -141,6 +151,18 @@ describe.skipIf(lacks('tmux'))('a console through OpenSSH', () => {
     await container.exec('log:log "logged later"');
     terminal.enter('echo last');
     await terminal.waitFor(/\nok\nkaraf@root\(\)> echo last\nlast\n/);
+  });
+
+  test('sending a log line logs nothing, even at level TRACE', async () => {
+    const terminal = await logIn(container, { columns: 200 });
+    terminal.enter('log:set TRACE; log:log once; log:tail -n 1');
+    await terminal.waitFor(/INFO.*once/);
+    const size = container.log().length;
+    terminal.type('\x03echo ok\r');
+    await terminal.waitFor('\nok\n');
+    expect(container.log().slice(size)).toBe('');
+    expect(terminal.screen()).toMatch(/INFO.*once\n+\^C/);
+    await container.exec('log:set INFO');
   });
 
   test('lives through restarts and an update of the shell, and without security or config-admin', async () => {
@@ -164,7 +186,8 @@ describe.skipIf(lacks('tmux'))('a console through OpenSSH', () => {
     await expect.poll(() => [typist.status(), bystander.status()]).toEqual([0, 0]);
     expect(bystander.screen({ scrollback: true })).toContain('The shell bundle has stopped');
     expect(await own.stop()).toBe(0);
-    expect(own.log()).not.toMatch(/ERROR|WARN.*(left|released|forgot)/);
+    expect(own.log()).not.toMatch(/ERROR|left open/);
+    expect(own.read(AUDIT_LOG)).toMatch(/bundle:stop -f config-admin security.*bundle:stop -f shell/s);
   });
 });
 

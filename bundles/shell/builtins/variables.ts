@@ -1,12 +1,12 @@
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { writeAtomically } from 'cruet/files';
+import { decodeText, encodeText, writeAtomically } from 'cruet/files';
 import type { Report } from '../api.ts';
 import { fullName } from '../commands/declaration.ts';
 import { notFound } from '../commands/suggestions.ts';
 import { Failure } from '../failures.ts';
 import { INIT_SCRIPT } from '../init-scripts.ts';
-import { decodeText, FileFailure, failingAs } from '../io/files.ts';
+import { FileFailure, failingAs } from '../io/files.ts';
 import { compareText } from '../language/expression.ts';
 import { parse } from '../language/parser.ts';
 import type { Closure } from '../language/syntax.ts';
@@ -56,13 +56,14 @@ let saving: Promise<unknown> = Promise.resolve();
 /** One at a time, so that two consoles do not write over each other. */
 function addToScript(path: string, line: string): Promise<void> {
   const save = async (): Promise<void> => {
-    const text = await readFile(path).then(decodeText, (error: NodeJS.ErrnoException) => {
-      if (error.code === 'ENOENT') return '';
+    const bytes = await readFile(path).catch((error: NodeJS.ErrnoException) => {
+      if (error.code === 'ENOENT') return Buffer.alloc(0);
       throw new FileFailure(path, error);
     });
+    const { text, encoding } = decodeText(bytes);
     const newline = text.includes('\r\n') ? '\r\n' : '\n';
     const gap = text === '' || text.endsWith('\n') ? '' : newline;
-    await failingAs(path, writeAtomically(path, text + gap + line + newline));
+    await failingAs(path, writeAtomically(path, encodeText(text + gap + line + newline, encoding)));
   };
   const saved = saving.then(save, save);
   saving = saved;

@@ -57,21 +57,18 @@ export class Access {
     throw missingRole(role, action);
   }
 
-  /** For a line that runs on, as `log:tail` does: calls `listener` if the user loses a role. Gives the way to stop. */
-  onRoleLost(listener: () => void): () => void {
+  /** For a line that runs on, as `log:tail` does: calls `listener` if the user loses a role, until `signal`. */
+  onRoleLost(listener: () => void, signal: AbortSignal): void {
+    if (signal.aborted) return;
     this.#granted.clear();
-    let watching = true;
     const check = async (): Promise<void> => {
       const { security } = this.#hub;
       const roles = await security?.rolesOf(this.#identity);
       const lost = [...this.#granted].some((role) => !roles?.includes(role));
-      if (lost && watching && security && security === this.#hub.security) listener();
+      if (lost && !signal.aborted && security && security === this.#hub.security) listener();
     };
     const timer = setInterval(() => check().catch(() => {}), RECHECK_MS);
-    return () => {
-      watching = false;
-      clearInterval(timer);
-    };
+    signal.addEventListener('abort', () => clearInterval(timer));
   }
 
   audit(type: AuditEvent['type'], action: string, failure?: string): void {

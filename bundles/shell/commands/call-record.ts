@@ -21,13 +21,15 @@ export class CallRecord {
     this.#session = session;
     this.#command = command;
     this.#call = call;
-    if (!isReadOnly(command)) this.#timer = setTimeout(() => this.write(), AUDIT_AFTER_MS);
+    if (isReadOnly(command)) return;
+    this.#timer = setTimeout(this.write, AUDIT_AFTER_MS);
+    session.hub.dueAudits.add(this.write);
   }
 
   /** Audits the call as a change, unless that has been done or it changes nothing. */
-  write(): void {
+  readonly write = (): void => {
     if (this.#timer) this.#auditChange();
-  }
+  };
 
   async requireRole(role: string, action: string): Promise<void> {
     if (await this.#session.access.hasRole(role)) return;
@@ -39,7 +41,7 @@ export class CallRecord {
 
   failed(error: unknown): void {
     if (messageOf(error) === this.#refusal) {
-      this.#stopTimer();
+      this.#settle();
       return;
     }
     const message = this.#mask(messageOf(error));
@@ -51,13 +53,14 @@ export class CallRecord {
   }
 
   #auditChange(failure?: string): void {
-    this.#stopTimer();
+    this.#settle();
     this.#session.access.audit('change', this.#call.text, failure);
   }
 
-  #stopTimer(): void {
+  #settle(): void {
     clearTimeout(this.#timer);
     this.#timer = undefined;
+    this.#session.hub.dueAudits.delete(this.write);
   }
 
   #mask(text: string): string {

@@ -1,7 +1,7 @@
 import { format } from 'node:util';
 import type { Invocation } from '../api.ts';
 import { Cancelled, Failure } from '../failures.ts';
-import { cancellation, takeTurns, unlessCancelled } from '../io/cancellation.ts';
+import { type Cancellation, cancellation, takeTurns, unlessCancelled } from '../io/cancellation.ts';
 import { chunksOf, type Sink } from '../io/streams.ts';
 import type { Frame } from '../language/frame.ts';
 import { showsColour } from '../text/style.ts';
@@ -31,12 +31,18 @@ export function openInvocation(
 ): OpenInvocation {
   const { session } = frame;
   const { signal, detach } = cancellation(frame.signal, session.closing.signal);
-  // Ends with the command too, so that one which leaves a read behind takes no keys from the prompt.
-  const reading = cancellation(signal);
+  let reading: Cancellation | undefined;
   let status = 0;
   let closed = false;
   let lateWrites = 0;
   let lastWrite = Promise.resolve();
+
+  /** Ends with the command too, so that one which leaves a read behind takes no keys from the prompt. */
+  function readingSignal(): AbortSignal {
+    reading ??= cancellation(signal);
+    if (closed) reading.cancel();
+    return reading.signal;
+  }
 
   async function deliver(sink: Sink, data: string | Uint8Array): Promise<void> {
     if (closed || frame.signal.aborted) {
@@ -61,21 +67,21 @@ export function openInvocation(
     options,
     session: session.view,
     signal,
-    input: { [Symbol.asyncIterator]: () => chunksOf(frame.stdin, reading.signal) },
+    input: { [Symbol.asyncIterator]: () => chunksOf(frame.stdin, readingSignal()) },
     colour: showsColour(frame.stdout.terminal),
     json: command.listing === true && options.json === true,
     interactive: session.tty !== undefined,
     print: (line = '') => write(frame.stdout, format('%s\n', line)),
     warn: (line = '') => write(frame.stderr, format('%s\n', line)),
     write: (data) => write(frame.stdout, data),
-    ask: async (prompt, { hidden = false } = {}) => session.tty?.ask(prompt, hidden, reading.signal),
+    ask: async (prompt, { hidden = false } = {}) => session.tty?.ask(prompt, hidden, readingSignal()),
     requireRole: (role, action) => record.requireRole(role, action),
     setStatus(value) {
       status = Number.isInteger(value) && value >= 0 && value <= 255 ? value : 1;
     },
     async withTerminal(action) {
       if (!session.tty) throw new Failure(`${fullName(command)} needs a terminal. With ssh, add -t`);
-      return session.tty.lend(action, reading.signal);
+      return session.tty.lend(action, readingSignal());
     },
   };
   return {
@@ -84,7 +90,7 @@ export function openInvocation(
     drained: () => lastWrite,
     close() {
       closed = true;
-      reading.cancel();
+      reading?.cancel();
       detach();
     },
   };

@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { messageOf } from 'cruet';
+import { PropertiesFile } from 'cruet/files';
 import { readScript } from '../io/files.ts';
 import { Capture } from '../io/streams.ts';
 import { readVariable } from '../language/expansion.ts';
@@ -36,7 +37,7 @@ export class Branding {
     for (const name of ['branding.properties', ...(session.isLocal ? [] : ['branding-ssh.properties'])]) {
       try {
         const text = await readScript(join(session.framework.paths.etc, name));
-        Object.assign(entries, (await import('properties-file')).getProperties(text));
+        Object.assign(entries, Object.fromEntries(PropertiesFile.parse(text, name).entries()));
       } catch (error) {
         const absent = (error as NodeJS.ErrnoException).code === 'ENOENT';
         if (!absent) session.hub.context.log.warn(`etc/${name} cannot be read: ${messageOf(error)}`);

@@ -3,6 +3,8 @@ import { Cancelled } from '../failures.ts';
 
 const TIME_SLICE_MS = 8;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
+/** Shared, as making an error takes longer than most commands do. */
+const REASON = new Cancelled();
 
 export interface Cancellation {
   readonly signal: AbortSignal;
@@ -15,7 +17,7 @@ export interface Cancellation {
 export function cancellation(...parents: AbortSignal[]): Cancellation {
   const controller = new AbortController();
   setMaxListeners(0, controller.signal);
-  const cancel = (): void => controller.abort(new Cancelled());
+  const cancel = (): void => controller.abort(REASON);
   for (const parent of parents) {
     if (parent.aborted) cancel();
     else parent.addEventListener('abort', cancel);

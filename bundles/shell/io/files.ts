@@ -4,6 +4,7 @@ import { resolve, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { getSystemErrorMap } from 'node:util';
 import { messageOf } from 'cruet';
+import { decodeText } from 'cruet/files';
 import { Failure } from '../failures.ts';
 import { LIMITS } from '../limits.ts';
 import type { ShellSession } from '../session.ts';
@@ -95,14 +96,5 @@ export async function readScript(path: string): Promise<string> {
   const stats = await stat(path);
   if (!stats.isFile()) throw new Error('not a file');
   if (stats.size > LIMITS.script) throw new Error(`a script may have at most ${LIMITS.script} bytes`);
-  return decodeText(await readFile(path));
-}
-
-export function decodeText(bytes: Buffer): string {
-  const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)] ?? 'utf-8';
-  try {
-    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
-  } catch {
-    return new TextDecoder('windows-1252').decode(bytes);
-  }
+  return decodeText(await readFile(path)).text;
 }

@@ -19,7 +19,7 @@ export function parse(text: string, mostPieces: number = LIMITS.pieces): Program
   if (text.length > LIMITS.script) {
     throw new SyntaxFailure(`The command line is longer than ${LIMITS.script} characters`);
   }
-  return new Parser(new Cursor(text.replaceAll('\r\n', '\n'), mostPieces)).script();
+  return new Parser(new Cursor(text.replace(/\r\n?/g, '\n'), mostPieces)).script();
 }
 
 /** If `text` stops inside a quote or a bracket, or after an operator: what the rest must hold, which may be nothing. */

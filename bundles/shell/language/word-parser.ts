@@ -2,8 +2,8 @@ import type { Cursor } from './cursor.ts';
 import { parseExpression } from './expression.ts';
 import type { Part, Program, VariablePart, Word } from './syntax.ts';
 
-const WORD_END = /[ \t\r\n;|<>]|&&|&>|$/y;
-const PLAIN_TEXT = /[^ \t\r\n;|<>&\\'"$(){}[\]=]+/y;
+const WORD_END = /[ \t\n;|<>]|&&|&>|$/y;
+const PLAIN_TEXT = /[^ \t\n;|<>&\\'"$(){}[\]=]+/y;
 const VARIABLE_NAME = /\?|\.?[\p{L}\p{N}_]+(?:\.[\p{L}\p{N}_]+){0,32}/uy;
 const LDAP_FILTER = /\((?:[&|!]\(|[\w.-]+[~<>]?=[^\s()]*\))/y;
 const OPENERS: Readonly<Record<string, string>> = { ')': '(', '}': '{', ']': '[' };
@@ -35,7 +35,7 @@ export class WordParser {
     for (;;) {
       const start = cursor.position;
       if (cursor.take('/*')) cursor.takeUntil('*/', start);
-      else if (!cursor.take(/[ \t\r]+|\\\n|(?:#|\/\/)[^\n]*/y)) return;
+      else if (!cursor.take(/[ \t]+|\\[ \t]*\n|(?:#|\/\/)[^\n]*/y)) return;
     }
   }
 
@@ -68,7 +68,7 @@ export class WordParser {
     for (;;) {
       if (stripsTabs) cursor.take(/\t+/y);
       const start = cursor.position;
-      if (cursor.take(marker) !== undefined && cursor.take(/\n|$/y) !== undefined) break;
+      if (cursor.take(marker) !== undefined && cursor.take(/[ \t]*(?:\n|$)/y) !== undefined) break;
       cursor.position = start;
       if (cursor.next === '') cursor.unfinished(`the line ${marker} that ends the here-document is missing`, marker);
       while (cursor.next !== '' && cursor.next !== '\n') {
@@ -98,7 +98,7 @@ export class WordParser {
     }
     if (cursor.take('\\')) {
       if (cursor.next === '') cursor.unfinished('nothing follows the backslash', '', start);
-      if (!cursor.take('\n')) parts.add(cursor.takeCharacter());
+      if (!cursor.take(/[ \t]*\n/y)) parts.add(cursor.takeCharacter());
     } else {
       parts.add(cursor.take(PLAIN_TEXT) ?? this.#expansion() ?? cursor.takeCharacter());
     }

@@ -71,6 +71,7 @@ test.each([
   ['v = 1; cat <<END | sort\nb $v\na "q"\nEND\necho after', 'a "q"\nb 1\nafter'],
   ["cat <<-'END'\n\t$v\n\tEND", '$v'],
   ['echo a\r\necho b\r\n', 'a\nb'],
+  ['echo a \\ \n b \ncat <<END \nc\nEND ', 'a b\nc'],
   ['eval "echo a;" echo b', 'a\nb'],
   ['echo $USER $APPLICATION $SCOPE', 'admin root shell:bundle:*'],
   ['test; echo $SUBSHELL $SCOPE; shell; exit; exit; echo $SCOPE', 'test test:shell:bundle:*\nshell:bundle:*'],
@@ -125,6 +126,7 @@ describe('scripts', () => {
   const script = '# é\r\ngreeting = "é $1"\r\necho $greeting $2';
   test.each([
     ['UTF-8', Buffer.from(script)],
+    ['CR line ends', Buffer.from(script.replaceAll('\n', ''))],
     ['a BOM', Buffer.from(`\ufeff${script}`)],
     ['UTF-16', Buffer.from(`\ufeff${script}`, 'utf16le')],
     ['big-endian UTF-16', Buffer.from(`\ufeff${script}`, 'utf16le').swap16()],

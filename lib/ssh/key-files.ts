@@ -10,7 +10,7 @@ const PEM_PRIVATE_KEY = /-----BEGIN (?:(?:RSA|EC|DSA|ENCRYPTED) )?PRIVATE KEY---
 /** The code of the error for an encrypted key with no passphrase, or a wrong one. */
 export const KEY_LOCKED = 'SSH_KEY_LOCKED';
 
-/** Reads PKCS#8, traditional PEM, OpenSSH and PuTTY 2 files, plain or encrypted. `undefined` if there is no file. */
+/** Reads PKCS#8, traditional PEM and OpenSSH files, plain or encrypted. `undefined` if there is no file. */
 export async function readPrivateKey(path: string, passphrase?: string): Promise<KeyObject | undefined> {
   const text = await readKeyText(path);
   if (text === undefined) return undefined;

@@ -2,8 +2,9 @@ import { parseArgs } from 'node:util';
 import { CruetError, messageOf } from '../core/errors.ts';
 import { prepareBase } from '../core/launch/base.ts';
 import { type BootMessage, startInBackground, statusOf, stopContainer } from '../core/launch/control.ts';
-import { definitionsIn, findPaths } from '../core/launch/environment.ts';
+import { definitionsIn } from '../core/launch/environment.ts';
 import { inspectLock } from '../core/launch/lock.ts';
+import { findPaths } from '../core/launch/paths.ts';
 import { serve } from '../core/launch/serve.ts';
 
 /** Karaf's words for how to run, as the system properties that the standard bundles read. */
@@ -25,7 +26,7 @@ function checkWords(words: readonly string[]): void {
     throw new CruetError('USAGE', `Unknown argument ${JSON.stringify(unknown)}. See "cruet --help".`);
 }
 
-export async function runContainer(words: readonly string[]): Promise<number> {
+export async function runContainer(words: readonly string[], saveCache?: () => Promise<void>): Promise<number> {
   checkWords(words);
   const mode = words.findLast((word) => Object.hasOwn(MODES, word)) ?? 'console';
   const properties = new Map([...Object.entries(MODES[mode] ?? {}), ...definitionsIn(words)]);
@@ -45,6 +46,7 @@ export async function runContainer(words: readonly string[]): Promise<number> {
       paths: findPaths(),
       properties,
       clean: words.includes('cleanall') ? 'all' : words.includes('clean') ? 'state' : undefined,
+      saveCache,
       endOnHangUp: onConsole,
       requireEssentials: inBackground,
       onWarning(warning) {

@@ -1,5 +1,6 @@
-import { codeOf, messageOf } from '../core/errors.ts';
-import { findPaths, readEnvironment, readVersion } from '../core/launch/environment.ts';
+import { readEnvironment, readVersion } from '../core/launch/environment.ts';
+import { findPaths } from '../core/launch/paths.ts';
+import { exitWith } from './exit.ts';
 
 interface Subcommand {
   readonly usage: string;
@@ -95,13 +96,4 @@ async function dispatch(args: string[]): Promise<number> {
   return subcommand ? subcommand.run(rest) : (await launchers()).runContainer(args);
 }
 
-function exit(status: number): void {
-  // Writes to a pipe may still be queued.
-  process.stdout.write('', () => process.stderr.write('', () => process.exit(status)));
-}
-
-dispatch(process.argv.slice(2)).then(exit, (error: unknown) => {
-  const explained = typeof codeOf(error) === 'string';
-  console.error(explained ? messageOf(error) : error);
-  exit(1);
-});
+exitWith(dispatch(process.argv.slice(2)));

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join, sep } from 'node:path';
-import { HOME } from '../core/launch/environment.ts';
+import { HOME } from '../core/launch/paths.ts';
 
 const TSCONFIG = {
   compilerOptions: {

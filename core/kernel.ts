@@ -37,6 +37,7 @@ export class Kernel {
     status.state = 'active';
     log.info(`Cruet ${this.parts.environment.version} has started, on Node ${process.version}`);
     events.emit('framework', { type: 'started' });
+    await this.parts.codeCaches.save();
   }
 
   /** Stops the bundles from the highest level down. Safe to repeat, and to call during the boot. */

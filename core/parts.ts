@@ -13,6 +13,7 @@ import { Reconciler } from './lifecycle/reconciler.ts';
 import { Resolver } from './lifecycle/resolver.ts';
 import { Runner } from './lifecycle/runner.ts';
 import { BundleTable } from './lifecycle/table.ts';
+import { CodeCaches } from './loader/code-cache.ts';
 import { Compiler } from './loader/compiler.ts';
 import { RevisionStore } from './loader/revision-store.ts';
 import { Logs } from './logs.ts';
@@ -25,6 +26,7 @@ const CLASSES = {
   registry: ServiceRegistry,
   logs: Logs,
   compiler: Compiler,
+  codeCaches: CodeCaches,
   store: RevisionStore,
   table: BundleTable,
   resolver: Resolver,
@@ -51,6 +53,7 @@ export interface Parts {
   readonly registry: ServiceRegistry;
   readonly logs: Logs;
   readonly compiler: Compiler;
+  readonly codeCaches: CodeCaches;
   readonly store: RevisionStore;
   readonly table: BundleTable;
   readonly resolver: Resolver;

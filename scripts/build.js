@@ -19,7 +19,7 @@ function buildKernel() {
     source,
   ]);
   const { components, ...shared } = Object.fromEntries(apis);
-  return Promise.all([buildComponents(components), buildShared(shared)]);
+  return Promise.all([buildComponents(components), buildShared(shared), buildLauncher(shared)]);
 }
 
 /** The loader compiles this file into each bundle that uses it, so it shares no chunk with the kernel. */
@@ -44,6 +44,33 @@ function buildShared(apis) {
     // For the CommonJS libraries that are compiled in.
     banner: { js: "const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);" },
   });
+}
+
+/** The container as one script with the APIs in it, and the small file that runs it from V8's code cache. */
+function buildLauncher({ testing, ...apis }) {
+  const lines = Object.entries(apis).map(
+    ([name, source], at) =>
+      `import * as api${at} from '${source}'; apis.set('cruet${name === 'index' ? '' : `/${name}`}', api${at});`,
+  );
+  const contents = ["import { apis } from './core/loader/apis.ts'; export * from './cli/container.ts';", ...lines].join(
+    '\n',
+  );
+  const script = {
+    ...common,
+    format: 'cjs',
+    external: Object.keys(dependencies),
+    define: { 'import.meta.url': 'ownUrl' },
+    banner: { js: "'use strict'; const ownUrl = require('node:url').pathToFileURL(__filename).href;" },
+  };
+  return Promise.all([
+    build({ ...script, entryPoints: ['cli/boot.ts'], outfile: 'dist/boot.cjs' }),
+    build({
+      ...script,
+      stdin: { contents, resolveDir: root },
+      outfile: 'dist/container.cjs',
+      supported: { 'dynamic-import': false },
+    }),
+  ]);
 }
 
 /** The result is an ordinary bundle with `"compiled": true`, so a first start needs no compiler. */

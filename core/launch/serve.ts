@@ -21,6 +21,8 @@ export interface ServeOptions {
   readonly endOnHangUp: boolean;
   /** Stop again if an essential bundle has failed. */
   readonly requireEssentials: boolean;
+  /** Writes the code cache of the kernel itself. */
+  readonly saveCache?: () => Promise<void>;
   onWarning(line: string): void;
   onReady(environment: Environment): void;
 }
@@ -73,6 +75,7 @@ class ProcessHost {
     const { status, logs, environment } = kernel.parts;
     this.#kernel = kernel;
     if (this.ending) return {};
+    if (!this.#booted) kernel.parts.codeCaches.add(this.#options.saveCache);
 
     let warnings = 0;
     logs.tap = (entry) => {

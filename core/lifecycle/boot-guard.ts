@@ -38,7 +38,7 @@ export class BootGuard {
 
   /** The console needs the essential bundles, so one is only watched while it has a revision to go back to. */
   watch(record: BundleRecord): void {
-    if (this.#over || record.module || (record.manifest.essential && record.stored.fallback === undefined)) return;
+    if (this.#over || record.isTrusted || (record.manifest.essential && record.stored.fallback === undefined)) return;
     this.#watched.add(record.id);
     try {
       this.#open ??= this.#begin();

@@ -1,8 +1,12 @@
+import { join, sep } from 'node:path';
 import type { Bundle, Manifest, Revision } from '../contracts/bundle.ts';
 import type { BundleModule, StartReason } from '../contracts/context.ts';
+import { HOME } from '../launch/paths.ts';
 import type { RevisionContent } from '../loader/revision-store.ts';
 import { HandOvers } from './hand-overs.ts';
 import type { BundleRun } from './run.ts';
+
+const STANDARD_BUNDLES = join(HOME, 'system', 'cruet') + sep;
 
 export interface StoredRevision {
   readonly number: number;
@@ -89,6 +93,11 @@ export class BundleRecord {
   /** Why it cannot run, other than for want of another bundle. */
   get fault(): string | undefined {
     return this.revision.content.compileError ?? this.stored.heldBack ?? this.failure;
+  }
+
+  /** Its code is in memory or came with Cruet. It is not guarded against freezing, nor blamed for a kill. */
+  get isTrusted(): boolean {
+    return this.module !== undefined || this.revision.content.source.path.startsWith(STANDARD_BUNDLES);
   }
 
   revisionNumbered(number: number | undefined): StoredRevision | undefined {

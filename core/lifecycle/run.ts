@@ -129,7 +129,7 @@ export class BundleRun implements ScopeHost {
 
   async call<T>(what: string, action: () => T | PromiseLike<T>): Promise<T> {
     const limitMs = this.#timeLimitMs;
-    const result = this.owner.run(this.record.module ? action : () => interruptAfter(limitMs, what, action));
+    const result = this.owner.run(this.record.isTrusted ? action : () => interruptAfter(limitMs, what, action));
     return within(limitMs, what, result);
   }
 

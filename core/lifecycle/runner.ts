@@ -128,19 +128,28 @@ export class Runner {
 
   #finish(run: BundleRun, handedOver: boolean): void {
     const { record } = run;
-    const { store, leaks } = this.#parts;
+    const { store, leaks, status } = this.#parts;
     record.run = undefined;
     if (record.module) return;
     forgetLoadedFiles(store.locate(record.id, record.revision.number, record.revision.content));
-    leaks.noteStopped(run, handedOver);
+    if (status.state !== 'stopping') leaks.noteStopped(run, handedOver);
   }
 
   #load(run: BundleRun): BundleModule | Promise<BundleModule> {
     const { record } = run;
     if (record.module) return record.module;
-    const { store, leaks, tuning } = this.#parts;
+    const { store, leaks, tuning, codeCaches } = this.#parts;
     const code = store.locate(record.id, record.revision.number, record.revision.content);
-    if (record.manifest.isolation !== 'worker') return evaluate(code, run.owner, (marker) => leaks.watch(run, marker));
+    if (record.manifest.isolation !== 'worker') {
+      return evaluate(
+        { ...code, cacheFile: codeCaches.open ? store.cacheFileOf(record.id, record.revision.number) : undefined },
+        run.owner,
+        {
+          onRuntime: (marker) => leaks.watch(run, marker),
+          onStaleCache: (save) => codeCaches.add(save),
+        },
+      );
+    }
     const heapMb = record.manifest.maxHeapMb ?? tuning.workerHeapMb;
     return workerModule(code, run.owner, { heapMb, unresponsiveMs: tuning.workerUnresponsiveMs });
   }

@@ -1,24 +1,26 @@
 import { readFileSync } from 'node:fs';
 import { dirname, relative, sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { compileFunction } from 'node:vm';
 import type { BundleModule } from '../contracts/context.ts';
 import { CruetError, messageOf } from '../errors.ts';
 import type { Owner } from '../resources/owner.ts';
 import { isPromise } from '../time-limit.ts';
+import { compileCached } from './code-cache.ts';
 import { type CodeLocation, Runtime } from './runtime.ts';
 
 /** Puts `__cruet` in the scope that every function of the bundle closes over, so that it lives as long as any does. */
 const LEAK_MARKER = '\n;() => __cruet;';
 
-/** Runs a revision's top-level code. `onRuntime` gets the object whose survival shows that the code is still held. */
-export function evaluate(
-  code: CodeLocation,
-  owner: Owner,
-  onRuntime?: (runtime: object) => void,
-): BundleModule | Promise<BundleModule> {
+interface Observer {
+  /** Gets the object whose survival shows that the code is still held. */
+  onRuntime(runtime: object): void;
+  onStaleCache(save: (() => Promise<void>) | undefined): void;
+}
+
+/** Runs a revision's top-level code. */
+export function evaluate(code: CodeLocation, owner: Owner, observer?: Observer): BundleModule | Promise<BundleModule> {
   const runtime = new Runtime(code, owner);
-  onRuntime?.(runtime);
+  observer?.onRuntime(runtime);
   const { filename, dirname: folder } = runtime.file(code.entry);
   const scope = {
     exports: runtime.module.exports,
@@ -29,9 +31,13 @@ export function evaluate(
   };
   const outer = { __cruet: runtime, ...runtime.globals };
   // Two functions, so that the code may declare a `process` or a `setTimeout` of its own.
-  const body = `return function (${Object.keys(scope)}) {${readCode(code)}\n}${LEAK_MARKER}`;
-  const wrapper = compileFunction(body, Object.keys(outer), { filename: scriptNameOf(code) });
-  const result: unknown = wrapper(...Object.values(outer)).apply(scope.exports, Object.values(scope));
+  const inner = `(function (${Object.keys(scope)}) {${readCode(code)}\n})`;
+  const source = `(function (${Object.keys(outer)}) { return ${inner}${LEAK_MARKER} })`;
+  const { script, saveCache } = compileCached(source, scriptNameOf(code), code.cacheFile);
+  observer?.onStaleCache(saveCache);
+  const result: unknown = script
+    .runInThisContext()(...Object.values(outer))
+    .apply(scope.exports, Object.values(scope));
   const finish = (): BundleModule => moduleOf(runtime.module.exports, code);
   return isPromise(result) ? Promise.resolve(result).then(finish) : finish();
 }

@@ -1,7 +1,7 @@
 // tsyringe and reflect-metadata remember every class they see, so each revision gets its own copy of them.
 import { join } from 'node:path';
 import type { OnResolveArgs, OnResolveResult, PluginBuild } from 'esbuild';
-import { HOME } from '../launch/environment.ts';
+import { HOME } from '../launch/paths.ts';
 import { findPackage, moduleFoldersOf, packageNameOf } from './package-files.ts';
 
 export const COMPONENTS = 'cruet/components';

@@ -130,6 +130,10 @@ export class RevisionStore {
     };
   }
 
+  cacheFileOf(bundleId: number, revision: number): string {
+    return join(this.#folderOf(bundleId, revision), 'code.bytecode');
+  }
+
   async #compile(content: RevisionContent, folder: string): Promise<string | undefined> {
     try {
       // esbuild reports real paths, and those must lie under the root it is given.

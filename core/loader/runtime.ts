@@ -4,6 +4,7 @@ import { fileURLToPath, pathToFileURL } from 'node:url';
 import { CruetError, codeOf, messageOf } from '../errors.ts';
 import { copyWith, OwnedBuiltins } from '../resources/builtins.ts';
 import type { Owner } from '../resources/owner.ts';
+import { apis } from './apis.ts';
 import { missingDependency, OWNED_GLOBALS } from './compiler.ts';
 import { packageNameOf } from './package-files.ts';
 import type { Source } from './source.ts';
@@ -11,6 +12,7 @@ import type { Source } from './source.ts';
 /** What it takes to run a revision. Plain data, since a worker thread gets it too. */
 export interface CodeLocation {
   readonly codeFile: string;
+  readonly cacheFile?: string;
   /** The name its code runs under, which leads to `sourceMapFile`. Precompiled code has neither. */
   readonly scriptFile?: string;
   readonly sourceMapFile?: string;
@@ -66,6 +68,10 @@ export class Runtime {
       if (id === 'module' || id === 'node:module') {
         const createOwn = (from: string | URL): NodeJS.Require => this.#requireFrom(toPath(String(from)));
         return copyWith(Module, { createRequire: createOwn });
+      }
+      if (packageNameOf(id) === 'cruet') {
+        if (!apis.has(id)) apis.set(id, native(resolveId(id)));
+        return apis.get(id);
       }
       return isBuiltin(id) ? this.#builtins.get(id) : load(resolveId(toPath(id)), native);
     };

@@ -1,7 +1,8 @@
 import { mkdirSync } from 'node:fs';
 import { onTestFinished } from 'vitest';
 import { Kernel } from '../../core/kernel.ts';
-import { findPaths, readEnvironment } from '../../core/launch/environment.ts';
+import { readEnvironment } from '../../core/launch/environment.ts';
+import { findPaths } from '../../core/launch/paths.ts';
 import { temporaryFolder } from './programs.ts';
 
 /** A real kernel in this process, with no standard bundle. `add` installs and starts a bundle made of functions. */

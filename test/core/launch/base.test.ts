@@ -2,8 +2,9 @@ import { existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { cleanData, prepareBase } from '../../../core/launch/base.ts';
-import { findPaths, readEnvironment } from '../../../core/launch/environment.ts';
+import { readEnvironment } from '../../../core/launch/environment.ts';
 import { inspectLock, lockBase } from '../../../core/launch/lock.ts';
+import { findPaths } from '../../../core/launch/paths.ts';
 import { readTuning } from '../../../core/launch/tuning.ts';
 import { temporaryFolder, writeFiles } from '../../support/programs.ts';
 

@@ -1,4 +1,5 @@
 import type { StopReason } from './context.ts';
+import type { FetchOptions } from './locations.ts';
 
 /**
  * OSGi's states, and two of Karaf's. Waiting: it should run, but a service or a required bundle is absent.
@@ -25,7 +26,7 @@ export interface Manifest {
 export interface Revision {
   readonly number: number;
   readonly version: string;
-  /** The URL it was read from. */
+  /** The URL it was read from, less any credentials. */
   readonly source: string;
   /** Milliseconds since the epoch. */
   readonly time: number;
@@ -51,7 +52,7 @@ export interface Impact {
   readonly reason: string;
 }
 
-export interface InstallOptions {
+export interface InstallOptions extends FetchOptions {
   readonly start?: boolean;
   readonly startLevel?: number;
 }
@@ -100,13 +101,13 @@ export interface Bundle {
   stop(options?: { transient?: boolean }): Promise<void>;
   restart(): Promise<void>;
   /** If the new revision fails, the previous one runs and this rejects. */
-  update(location?: string): Promise<void>;
+  update(location?: string, options?: FetchOptions): Promise<void>;
   /** Goes back to a kept revision; by default the last good one before the current. */
   rollback(revision?: number): Promise<void>;
   uninstall(): Promise<void>;
   setStartLevel(level: number): Promise<void>;
   /** Says what else an operation would touch, and changes nothing. */
-  simulate(operation: 'stop' | 'update' | 'uninstall', location?: string): Promise<Impact[]>;
+  simulate(operation: 'stop' | 'update' | 'uninstall', location?: string, options?: FetchOptions): Promise<Impact[]>;
   /** What is wrong, in plain words, an item a cause; a failed update too. Empty when all is well. */
   diagnose(): string[];
   /** Each entry of `requires`, with the bundle that meets it. */

@@ -1,4 +1,5 @@
 import type { Bundle, InstallOptions } from './bundle.ts';
+import type { FetchOptions, StagedBundle } from './locations.ts';
 import type { ServiceReference } from './scope.ts';
 
 /** Absolute paths. */
@@ -51,6 +52,8 @@ export interface Framework extends Environment {
   services(filter?: string): ServiceReference[];
   /** Takes a path or a URL. A location that is installed already gives its bundle. */
   install(location: string, options?: InstallOptions): Promise<Bundle>;
+  /** The first half of an install or an update, for a caller that must know what a location holds. */
+  stage(location: string, options?: FetchOptions): Promise<StagedBundle>;
   /** Stops them all, then starts them all. */
   restart(bundles: readonly Bundle[]): Promise<void>;
   /** Until the container stops. */

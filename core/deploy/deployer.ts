@@ -7,9 +7,10 @@ import { CruetError, codeOf, messageOf } from '../errors.ts';
 import { type FolderChanges, type FolderWatcher, watchFolder } from '../files/folder-watcher.ts';
 import type { BundleRecord } from '../lifecycle/record.ts';
 import type { StagedRevision } from '../loader/revision-store.ts';
-import { looksLikeBundle } from '../loader/source.ts';
+import { followLink, isRemote, looksLikeBundle } from '../loader/source.ts';
 import type { Parts } from '../parts.ts';
 import { fingerprintOf } from './fingerprint.ts';
+import { RemoteLinks } from './remote-links.ts';
 
 const READS_AT_ONCE = 4;
 
@@ -18,6 +19,7 @@ export class Deployer {
   readonly #parts: Parts;
   readonly #folder: string;
   readonly #log: Logger;
+  readonly #remoteLinks: RemoteLinks;
   #watcher: FolderWatcher | undefined;
   #waitingUpdates = 0;
 
@@ -25,6 +27,11 @@ export class Deployer {
     this.#parts = parts;
     this.#folder = parts.environment.paths.deploy;
     this.#log = parts.logs.logger('cruet.deploy');
+    this.#remoteLinks = new RemoteLinks(parts, (name) =>
+      parts.operations.later(async () => {
+        if (existsSync(join(this.#folder, name))) await this.#apply({ changed: [name], removed: [] });
+      }),
+    );
   }
 
   /** Catches up with what changed while the container was down, and goes on watching. The caller holds the queue. */
@@ -51,6 +58,7 @@ export class Deployer {
 
   close(): void {
     this.#watcher?.close();
+    this.#remoteLinks.close();
   }
 
   /** Losing the whole folder is more likely an accident than an order to uninstall everything, the console included. */
@@ -69,7 +77,10 @@ export class Deployer {
     const { table, store, reconciler, resolver, status } = this.#parts;
     if (status.state === 'stopping') return;
     const followers = new Map(table.all().map((record) => [record.stored.deployedAs, record]));
-    for (const name of removed) if (table.deployed.delete(name)) table.touch();
+    for (const name of removed) {
+      this.#remoteLinks.forget(name);
+      if (table.deployed.delete(name)) table.touch();
+    }
 
     const staged = new Map<string, StagedRevision>();
     const unread = [...changed];
@@ -116,16 +127,19 @@ export class Deployer {
       if (follower) follower.stored.location = url;
       const intact = !follower || store.has(follower.id, follower.stored.current);
       const fingerprint = fingerprintOf(url, environment.paths, tuning.bundleLimits);
-      if (known?.stamp === fingerprint.stamp && intact) return undefined;
+      const awaited = this.#remoteLinks.hasOutcome(name);
+      if (known?.stamp === fingerprint.stamp && intact && !awaited) return undefined;
       const seen = { stamp: fingerprint.stamp, digest: await fingerprint.digest() };
       table.touch();
       // The same content again restarts nothing, but it does ask for another try of what has failed.
       const retry = status.state !== 'starting' && (follower?.fault ?? follower?.latest.failure ?? follower?.notice);
       if (known?.digest === seen.digest && follower && intact && !retry) {
+        this.#remoteLinks.forget(name);
         table.deployed.set(name, { ...known, ...seen });
         return undefined;
       }
-      const staged = await store.stage(url);
+      const staged = await this.#stage(name);
+      if (!staged) return undefined;
       const { symbolicName, version } = staged.content.manifest;
       // The order of the entries is that of their changes, which breaks a tie of versions.
       table.deployed.delete(name);
@@ -136,6 +150,14 @@ export class Deployer {
       this.#report(`deploy/${name}`, error);
       return undefined;
     }
+  }
+
+  /** Gives nothing for a link that has yet to be downloaded. Its entry is read again when it has been. */
+  async #stage(name: string): Promise<StagedRevision | undefined> {
+    const url = this.#urlOf(name);
+    if (isRemote(url)) return this.#remoteLinks.take(name, url, followLink(url));
+    this.#remoteLinks.forget(name);
+    return this.#parts.store.stage(url);
   }
 
   /** For each symbolic name, the entry with its highest version. */
@@ -180,8 +202,8 @@ export class Deployer {
     const winner = winners.get(record.manifest.symbolicName);
     if (winner === name) return;
     if (winner !== undefined) {
-      await operations
-        .withStaged(this.#urlOf(winner), (staged) => this.#deploy(winner, staged, record))
+      await this.#stage(winner)
+        .then((staged) => staged && operations.withStaged(staged, () => this.#deploy(winner, staged, record)))
         .catch((error) => this.#report(`deploy/${winner}`, error));
       return;
     }

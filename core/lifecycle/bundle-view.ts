@@ -1,4 +1,5 @@
 import type { Bundle, BundleState, HeldResource, Impact, Manifest, Revision } from '../contracts/bundle.ts';
+import type { FetchOptions } from '../contracts/locations.ts';
 import { CruetError } from '../errors.ts';
 import { followLink } from '../loader/source.ts';
 import type { Parts } from '../parts.ts';
@@ -74,8 +75,8 @@ export class BundleView implements Bundle {
     return this.#parts.operations.restart([this.#record]);
   }
 
-  update(location?: string): Promise<void> {
-    return this.#parts.operations.update(this.#record, location);
+  update(location?: string, options: FetchOptions = {}): Promise<void> {
+    return this.#parts.operations.update(this.#record, location, options);
   }
 
   rollback(revision?: number): Promise<void> {
@@ -90,11 +91,16 @@ export class BundleView implements Bundle {
     return this.#parts.operations.setBundleStartLevel(this.#record, level);
   }
 
-  async simulate(operation: 'stop' | 'update' | 'uninstall', location?: string): Promise<Impact[]> {
+  async simulate(
+    operation: 'stop' | 'update' | 'uninstall',
+    location?: string,
+    options?: FetchOptions,
+  ): Promise<Impact[]> {
     const record = this.#record;
-    const { operations, changes } = this.#parts;
+    const { operations, changes, store } = this.#parts;
     if (operation !== 'update') return impactOf(record, undefined, this.#parts);
-    return operations.withStaged(operations.updateUrlOf(record, location), ({ content }) => {
+    const staged = await store.stage(operations.updateUrlOf(record, location), options);
+    return operations.withStaged(staged, ({ content }) => {
       const obstacle = content.compileError ?? changes.obstacleTo(record, content);
       if (obstacle === undefined) return impactOf(record, content.manifest, this.#parts);
       throw new CruetError('UPDATE_FAILED', `The update of ${record.label} would be refused: ${obstacle}`);

@@ -1,3 +1,4 @@
+import { maskUrls } from '../../lib/text/redaction.ts';
 import type { InstallOptions, Manifest } from '../contracts/bundle.ts';
 import type { BundleModule } from '../contracts/context.ts';
 import type { Logger } from '../contracts/log.ts';
@@ -111,7 +112,9 @@ export class Changes {
       revisions: [newRevision(1, content)],
     };
     const record = this.#table.add(stored, module);
-    this.#log.info(`Installed ${record.label}, version ${content.manifest.version}, from ${content.location}`);
+    this.#log.info(
+      `Installed ${record.label}, version ${content.manifest.version}, from ${maskUrls(content.location)}`,
+    );
     this.#runner.emit('installed', record);
     this.#reconciler.announceResolution([record]);
     return record;

@@ -1,10 +1,11 @@
 import type { Bundle, InstallOptions } from '../contracts/bundle.ts';
 import type { Framework, LeakedRevision, Paths, ShutdownOptions } from '../contracts/framework.ts';
+import type { FetchOptions, StagedBundle } from '../contracts/locations.ts';
 import type { ServiceReference } from '../contracts/scope.ts';
-import { CruetError } from '../errors.ts';
 import { readTuning } from '../launch/tuning.ts';
 import type { Parts } from '../parts.ts';
 import { kernelBundle, refuseKernelChange } from './kernel-bundle.ts';
+import { stageBundle } from './staged-bundle.ts';
 
 /** The kernel as bundles see it. */
 export class KernelFramework implements Framework {
@@ -46,14 +47,13 @@ export class KernelFramework implements Framework {
     return (await this.#parts.operations.install(location, options)).view;
   }
 
+  stage(location: string, options: FetchOptions = {}): Promise<StagedBundle> {
+    return stageBundle(location, options, this.#parts);
+  }
+
   async restart(bundles: readonly Bundle[]): Promise<void> {
     if (bundles.some(({ id }) => id === 0)) await refuseKernelChange();
-    const records = bundles.map(({ id }) => {
-      const record = this.#parts.table.get(id);
-      if (!record) throw new CruetError('UNINSTALLED', `Bundle ${id} has been uninstalled. Install it again first.`);
-      return record;
-    });
-    await this.#parts.operations.restart(records);
+    await this.#parts.operations.restart(bundles.map(({ id }) => this.#parts.table.require(id)));
   }
 
   setStartLevel(level: number): Promise<void> {

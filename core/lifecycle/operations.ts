@@ -1,16 +1,17 @@
 import { asKernel } from '../ambient.ts';
 import type { InstallOptions, Manifest } from '../contracts/bundle.ts';
 import type { BundleModule } from '../contracts/context.ts';
+import type { FetchOptions } from '../contracts/locations.ts';
 import { CruetError, messageOf } from '../errors.ts';
 import { MAX_START_LEVEL } from '../loader/manifest.ts';
 import type { StagedRevision } from '../loader/revision-store.ts';
-import { toUrl } from '../loader/source.ts';
+import { isRemote, toUrl } from '../loader/source.ts';
 import type { Parts } from '../parts.ts';
 import { diagnose } from './diagnosis.ts';
 import { LifecycleQueue } from './queue.ts';
-import { type BundleRecord, inStartOrder } from './record.ts';
+import { type BundleRecord, inStartOrder, type StoredRevision } from './record.ts';
 
-/** What can be asked of the lifecycle. Each waits its turn, and is on disk when it resolves. */
+/** What can be asked of the lifecycle. Each waits its turn, after any download, and is on disk when it resolves. */
 export class Operations {
   readonly #parts: Parts;
   readonly #queue = new LifecycleQueue();
@@ -37,17 +38,18 @@ export class Operations {
     asKernel(() => void this.transact(task).catch((error) => this.#logFailure(error)));
   }
 
-  install(location: string, options: InstallOptions): Promise<BundleRecord> {
-    const { table, changes, environment } = this.#parts;
-    return this.#install(options, async () => {
-      const url = toUrl(location, environment.paths.base);
-      const existing = table.all().find((record) => record.stored.location === url);
-      if (existing) return existing;
-      return this.withStaged(url, (staged) => {
-        if (staged.content.compileError) throw new CruetError('COMPILE_FAILED', staged.content.compileError);
-        return changes.install(staged, options);
-      });
-    });
+  async install(location: string, options: InstallOptions, given?: StagedRevision): Promise<BundleRecord> {
+    const { table, store, changes, environment } = this.#parts;
+    const url = toUrl(location, environment.paths.base);
+    const existing = (): BundleRecord | undefined => table.all().find((record) => record.stored.location === url);
+    const early = given ?? (isRemote(url) && !existing() ? await store.stage(url, options) : undefined);
+    const install = (staged: StagedRevision): Promise<BundleRecord> => {
+      if (staged.content.compileError) throw new CruetError('COMPILE_FAILED', staged.content.compileError);
+      return changes.install(staged, options);
+    };
+    return this.#install(options, async () => existing() ?? this.withStaged(early ?? url, install)).finally(
+      () => early && store.discard(early),
+    );
   }
 
   installModule(manifest: Manifest, module: BundleModule, options: InstallOptions): Promise<BundleRecord> {
@@ -75,11 +77,23 @@ export class Operations {
     });
   }
 
-  update(record: BundleRecord, location: string | undefined): Promise<void> {
-    const { changes } = this.#parts;
-    return this.#change([record], async () => {
-      const url = this.updateUrlOf(record, location);
-      await changes.switchTo(record, await this.withStaged(url, (staged) => changes.addRevision(record, staged)));
+  async update(
+    record: BundleRecord,
+    location: string | undefined,
+    options: FetchOptions,
+    given?: StagedRevision,
+  ): Promise<void> {
+    const { changes, store } = this.#parts;
+    const url = this.updateUrlOf(record, location);
+    const early = given ?? (isRemote(url) ? await store.stage(url, options) : undefined);
+    const add = (staged: StagedRevision): Promise<StoredRevision> => {
+      options.signal?.throwIfAborted();
+      return changes.addRevision(record, staged);
+    };
+    const change = async (): Promise<void> => changes.switchTo(record, await this.withStaged(early ?? url, add));
+    await this.#change([record], change).catch(async (error) => {
+      if (early) await store.discard(early);
+      throw error;
     });
   }
 
@@ -127,9 +141,9 @@ export class Operations {
   }
 
   /** Whatever `action` does not keep is discarded. */
-  async withStaged<T>(url: string, action: (staged: StagedRevision) => T | Promise<T>): Promise<T> {
+  async withStaged<T>(source: string | StagedRevision, action: (staged: StagedRevision) => T | Promise<T>): Promise<T> {
     const { store } = this.#parts;
-    const staged = await store.stage(url);
+    const staged = typeof source === 'string' ? await store.stage(source) : source;
     try {
       return await action(staged);
     } finally {
@@ -140,6 +154,7 @@ export class Operations {
   #install(options: InstallOptions, install: () => Promise<BundleRecord>): Promise<BundleRecord> {
     return this.transact(async () => {
       this.#requireRunning();
+      options.signal?.throwIfAborted();
       if (options.startLevel !== undefined) checkedLevel(options.startLevel);
       const record = await install();
       if (options.start && !record.inTransition) await this.#start(record, false);

@@ -56,6 +56,12 @@ export class BundleTable {
     return this.#byId.get(id);
   }
 
+  require(id: number): BundleRecord {
+    const record = this.get(id);
+    if (!record) throw new CruetError('UNINSTALLED', `Bundle ${id} has been uninstalled. Install it again first.`);
+    return record;
+  }
+
   bySymbolicName(symbolicName: string): BundleRecord | undefined {
     return this.#bySymbolicName.get(symbolicName);
   }
@@ -129,7 +135,8 @@ export class BundleTable {
       deployed: Object.fromEntries(this.deployed),
     };
     try {
-      await writeAtomically(this.#path, JSON.stringify(content));
+      // A location may hold a password.
+      await writeAtomically(this.#path, JSON.stringify(content), { mode: 0o600 });
     } catch (error) {
       this.#changed = true;
       this.#obsolete = [...obsolete, ...this.#obsolete];

@@ -4,20 +4,31 @@ import coerce from 'semver/functions/coerce.js';
 import compare from 'semver/functions/compare.js';
 import valid from 'semver/functions/valid.js';
 import { CruetError } from '../errors.ts';
+import { statOrNothing } from '../files/stamp.ts';
+
+const SNAPSHOT = 'SNAPSHOT';
+/** What Maven puts in place of SNAPSHOT when it deploys: the time, and a build number. */
+const TIMESTAMP = /\d{8}\.\d{6}-\d+$/;
 
 /** Finds `mvn:group/artifact[/version[/type[/classifier]]]` in the repositories, of which the first wins a tie. */
 export function findArtifact(url: string, repositories: readonly string[]): string {
+  if (url.includes('!')) {
+    throw new CruetError(
+      'INVALID_LOCATION',
+      "A mvn: URL cannot name a repository: only system/ is searched. Give the artifact's own http: URL instead.",
+    );
+  }
   const parts = url.slice('mvn:'.length).split('/');
   const [group, artifact, version, type, classifier] = parts;
   if (!group || !artifact || parts.length > 5 || parts.some((part) => !/^(\w[\w.+~-]*)?$/.test(part))) {
     throw new CruetError('INVALID_LOCATION', `${url} is not of the form mvn:group/artifact/version/type.`);
   }
-  const latest = !version || version === 'LATEST';
+  const suffix = `${classifier ? `-${classifier}` : ''}.${type || 'tgz'}`;
   const candidates = repositories.flatMap((repository) => {
     const folder = join(repository, ...group.split('.'), artifact);
-    return (latest ? foldersIn(folder) : [version]).map((each) => ({
-      version: valid(each) ?? coerce(each)?.version ?? '0.0.0',
-      path: join(folder, each, `${artifact}-${each}${classifier ? `-${classifier}` : ''}.${type || 'tgz'}`),
+    return versionsFor(version || 'LATEST', folder).map((each) => ({
+      version: valid(each) ?? coerce(each, { includePrerelease: true })?.version ?? '0.0.0',
+      path: fileOf(join(folder, each.replace(TIMESTAMP, SNAPSHOT)), `${artifact}-${each}`, suffix),
     }));
   });
   const [best] = candidates.filter(({ path }) => existsSync(path)).sort((a, b) => compare(b.version, a.version));
@@ -28,6 +39,25 @@ export function findArtifact(url: string, repositories: readonly string[]): stri
   return best.path;
 }
 
-function foldersIn(folder: string): string[] {
-  return existsSync(folder) ? readdirSync(folder) : [];
+function versionsFor(version: string, folder: string): string[] {
+  if (version === 'LATEST') return namesIn(folder);
+  return version === 'RELEASE' ? namesIn(folder).filter((each) => !each.endsWith(SNAPSHOT)) : [version];
+}
+
+/** For a snapshot: the last build deployed, unless a file with the plain name was put there since. */
+function fileOf(folder: string, stem: string, suffix: string): string {
+  const plain = join(folder, stem + suffix);
+  if (!stem.endsWith(SNAPSHOT)) return plain;
+  const last = namesIn(folder)
+    .filter((name) => name.endsWith(suffix) && name.slice(0, -suffix.length).replace(TIMESTAMP, SNAPSHOT) === stem)
+    .filter((name) => name !== stem + suffix)
+    .sort((a, b) => a.localeCompare(b, 'en', { numeric: true }))
+    .at(-1);
+  if (last === undefined) return plain;
+  const timeOf = (path: string): number => statOrNothing(path)?.mtimeMs ?? Number.NEGATIVE_INFINITY;
+  return timeOf(plain) > timeOf(join(folder, last)) ? plain : join(folder, last);
+}
+
+function namesIn(folder: string): string[] {
+  return statOrNothing(folder)?.isDirectory() ? readdirSync(folder) : [];
 }

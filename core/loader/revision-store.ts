@@ -3,16 +3,20 @@ import { existsSync, readdirSync, readFileSync, realpathSync } from 'node:fs';
 import { mkdir, readdir, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { Paths } from '../contracts/framework.ts';
-import { codeOf, messageOf } from '../errors.ts';
+import type { FetchOptions } from '../contracts/locations.ts';
+import { CruetError, codeOf, messageOf } from '../errors.ts';
 import { flush } from '../files/durable.ts';
 import type { Tuning } from '../launch/tuning.ts';
 import type { Parts } from '../parts.ts';
+import type { ServiceRegistry } from '../services/registry.ts';
+import { verifyChecksums } from './checksums.ts';
 import type { Compiler } from './compiler.ts';
 import type { CompileInput } from './compiler-plugin.ts';
 import type { Description } from './manifest.ts';
+import { fetchSource } from './remote.ts';
 import type { CodeLocation } from './runtime.ts';
 import { takeSnapshot } from './snapshot.ts';
-import { findSource, type Source } from './source.ts';
+import { findSource, followLink, isRemote, type Source } from './source.ts';
 
 const REVISION_FORMAT = 1;
 /** Node keeps a source map for ever under its script's name, so a bundle's revisions take turns with a few names. */
@@ -34,14 +38,18 @@ export interface StagedRevision {
   readonly folder: string;
 }
 
+type Needed = Pick<Parts, 'environment' | 'tuning' | 'compiler' | 'registry'>;
+
 /** Keeps each revision's own copy and compiled code in data/bundles/<id>/<revision>/. */
 export class RevisionStore {
   readonly #paths: Paths;
   readonly #tuning: Tuning;
   readonly #compiler: Compiler;
+  readonly #registry: ServiceRegistry;
   readonly #folder: string;
 
-  constructor({ environment: { paths }, tuning, compiler }: Pick<Parts, 'environment' | 'tuning' | 'compiler'>) {
+  constructor({ environment: { paths }, tuning, compiler, registry }: Needed) {
+    this.#registry = registry;
     this.#paths = paths;
     this.#tuning = tuning;
     this.#compiler = compiler;
@@ -49,18 +57,21 @@ export class RevisionStore {
   }
 
   /** Copies and compiles, and runs nothing. Throws if there is no readable bundle at the location. */
-  async stage(location: string): Promise<StagedRevision> {
-    const source = findSource(location, this.#paths);
-    const folder = join(this.#folder, `staged-${randomBytes(6).toString('hex')}`);
+  async stage(location: string, options: FetchOptions = {}): Promise<StagedRevision> {
+    if (!isRemote(location)) {
+      const source = findSource(location, this.#paths);
+      if (source.url.startsWith('mvn:')) await verifyChecksums(source.path);
+      return this.#stageFrom(source, location);
+    }
+    const download = this.#newFolder();
     try {
-      const description = await takeSnapshot(source, join(folder, 'package'), this.#tuning.bundleLimits);
-      const read = { ...description, location, source, time: Date.now() };
-      const content = { ...read, compileError: read.compiled ? undefined : await this.#compile(read, folder) };
-      await writeFile(join(folder, 'revision.json'), JSON.stringify({ format: REVISION_FORMAT, ...content }));
-      return { content, folder };
-    } catch (error) {
-      await removeFolder(folder);
-      throw error;
+      const source = await fetchSource(followLink(location), download, this.#registry, options);
+      return await this.#stageFrom(source, location).catch((error) => {
+        if (error instanceof CruetError) error.message = error.message.replaceAll(source.path, () => source.url);
+        throw error;
+      });
+    } finally {
+      await removeFolder(download);
     }
   }
 
@@ -134,6 +145,25 @@ export class RevisionStore {
     return join(this.#folderOf(bundleId, revision), 'code.bytecode');
   }
 
+  async #stageFrom(source: Source, location: string): Promise<StagedRevision> {
+    const folder = this.#newFolder();
+    try {
+      const description = await takeSnapshot(source, join(folder, 'package'), this.#tuning.bundleLimits);
+      const read = { ...description, location, source, time: Date.now() };
+      const content = { ...read, compileError: read.compiled ? undefined : await this.#compile(read, folder) };
+      const stored = JSON.stringify({ format: REVISION_FORMAT, ...content });
+      await writeFile(join(folder, 'revision.json'), stored, { mode: 0o600 });
+      return { content, folder };
+    } catch (error) {
+      await removeFolder(folder);
+      throw error;
+    }
+  }
+
+  #newFolder(): string {
+    return join(this.#folder, `staged-${randomBytes(6).toString('hex')}`);
+  }
+
   async #compile(content: RevisionContent, folder: string): Promise<string | undefined> {
     try {
       // esbuild reports real paths, and those must lie under the root it is given.
@@ -155,10 +185,22 @@ export class RevisionStore {
   }
 }
 
-/** A single file stays rooted where it lies, so that it finds the files beside it. */
+/** A local single file stays rooted where it lies, so that it finds the files beside it. */
 function inputFor({ source, entry, external }: RevisionContent, folder: string): CompileInput {
   const { form, path } = source;
   const copy = join(folder, 'package');
+  if (isRemote(source.url)) {
+    // Nothing is left of a download but the copy.
+    const shownAs = source.url.replace(/^\w+:\/\/([^/]*@)?|[?#].*/g, '');
+    return {
+      form: 'archive',
+      root: copy,
+      entry,
+      origin: copy,
+      shownAs: form === 'file' ? dirname(shownAs) : shownAs,
+      external,
+    };
+  }
   const origin = form === 'folder' ? path : dirname(path);
   if (form === 'file')
     return { form, root: origin, entry, entryCopy: join(copy, entry), origin, shownAs: origin, external };

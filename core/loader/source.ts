@@ -1,6 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
+import { maskUrls } from '../../lib/text/redaction.ts';
 import type { Paths } from '../contracts/framework.ts';
 import { CruetError } from '../errors.ts';
 import { statOrNothing } from '../files/stamp.ts';
@@ -31,9 +32,22 @@ export function looksLikeBundle(path: string): boolean {
 export function toUrl(location: string, folder: string): string {
   const text = location.trim();
   if (text === '') throw new CruetError('INVALID_LOCATION', 'The location is empty. Give a path or a URL.');
-  if (/^file:\/\//i.test(text)) return pathToFileURL(resolve(fileURLToPath(text))).href;
+  if (/^file:\/\//i.test(text)) return pathToFileURL(resolve(pathOfFileUrl(text))).href;
   if (/^file:/i.test(text)) return pathToFileURL(resolve(folder, decodePath(text.slice('file:'.length)))).href;
-  return /^[a-z][a-z\d+.-]+:/i.test(text) ? text : pathToFileURL(resolve(folder, text)).href;
+  const [scheme] = /^[a-z][a-z\d+.-]+:/i.exec(text) ?? [];
+  return scheme ? scheme.toLowerCase() + text.slice(scheme.length) : pathToFileURL(resolve(folder, text)).href;
+}
+
+function pathOfFileUrl(url: string): string {
+  try {
+    return fileURLToPath(url);
+  } catch {
+    throw new CruetError(
+      'INVALID_LOCATION',
+      `${maskUrls(url)} names no local file: a file: URL takes no user, password, host, %2F or lone %. ` +
+        'Write file:///path/to/bundle, or the path alone.',
+    );
+  }
 }
 
 function decodePath(path: string): string {
@@ -59,9 +73,26 @@ export function followLink(url: string): string {
   return toUrl(line, dirname(path));
 }
 
-export function findSource(location: string, paths: Pick<Paths, 'base' | 'home'>): Source {
+/** Whether reading it takes a URL handler. A link that cannot be read is left for `findSource` to report. */
+export function isRemote(location: string): boolean {
+  try {
+    return !/^(file|mvn):/.test(followLink(location));
+  } catch {
+    return false;
+  }
+}
+
+/** For a location that is not remote. */
+export function findSource(location: string, { base, home }: Pick<Paths, 'base' | 'home'>): Source {
   const url = followLink(location);
-  const path = pathOf(url, paths);
+  const inRepository = url.startsWith('mvn:');
+  return sourceAt(
+    inRepository ? findArtifact(url, [join(base, 'system'), join(home, 'system')]) : fileURLToPath(url),
+    url,
+  );
+}
+
+export function sourceAt(path: string, url: string): Source {
   const stats = statOrNothing(path);
   if (!stats) throw notFound(path);
   if (stats.isDirectory()) return { form: 'folder', path, url };
@@ -70,15 +101,8 @@ export function findSource(location: string, paths: Pick<Paths, 'base' | 'home'>
   const cause = JAVA_ARCHIVE.test(path) ? 'is a Java archive, and Cruet runs no Java bundles' : 'is not a bundle';
   throw new CruetError(
     'NOT_A_BUNDLE',
-    `${path} ${cause}. Use a .ts, .js, .mjs or .cjs file, a folder with a package.json, a .tgz or a .link.`,
+    `${isRemote(url) ? url : path} ${cause}. Use a .ts, .js, .mjs or .cjs file, a folder with a package.json, a .tgz or a .link.`,
   );
-}
-
-function pathOf(url: string, paths: Pick<Paths, 'base' | 'home'>): string {
-  if (url.startsWith('file:')) return fileURLToPath(url);
-  if (url.startsWith('mvn:')) return findArtifact(url, [join(paths.base, 'system'), join(paths.home, 'system')]);
-  const scheme = url.slice(0, url.indexOf(':') + 1);
-  throw new CruetError('INVALID_LOCATION', `Cannot read ${scheme} locations. Use a path, or a file: or mvn: URL.`);
 }
 
 function notFound(path: string): CruetError {

@@ -1,5 +1,6 @@
 import type { Framework } from 'cruet';
 import { type Command, type CompletionRequest, defineCommand } from 'cruet/shell';
+import { withProgress } from '../../../lib/text/progress.ts';
 import { tryEach } from './attempts.ts';
 import { force, guardStop } from './guard.ts';
 import { holdsCredentials, select, selectOne, selectorArguments } from './selectors.ts';
@@ -16,7 +17,7 @@ export function installationCommands(framework: Framework): Command[] {
     role: 'admin',
     arguments: {
       urls: {
-        description: 'A path, or a file: or mvn: URL',
+        description: 'A path, or a file:, mvn:, http:, https: or npm: URL',
         required: true,
         many: true,
         complete: 'path',
@@ -28,10 +29,14 @@ export function installationCommands(framework: Framework): Command[] {
       startLevel: { flags: ['-l', '--start-level'], type: 'integer', description: 'Their start level' },
       force: { ...force, description: 'Has no effect' },
     },
-    async run({ args, options, signal, print }) {
+    async run(invocation) {
+      const { args, options, signal, print } = invocation;
       const installed = new Set<number>();
       const installs = args.urls.map((url) => async (): Promise<void> => {
-        installed.add((await framework.install(url, { start: false, startLevel: options.startLevel })).id);
+        const bundle = await withProgress(invocation, (fetching) =>
+          framework.install(url, { ...fetching, start: false, startLevel: options.startLevel }),
+        );
+        installed.add(bundle.id);
       });
       const finish = async (): Promise<void> => {
         if (installed.size > 0) await print(`Bundle ID${installed.size > 1 ? 's' : ''}: ${[...installed].join(', ')}`);
@@ -68,7 +73,9 @@ export function installationCommands(framework: Framework): Command[] {
       const bundle = await selectOne(framework, args.id, invocation);
       if (options.simulate) return simulation([bundle], 'update', signal, args.location);
       await guardStop(invocation, bundle);
-      await tryEach([bundle], signal, () => bundle.update(args.location));
+      await tryEach([bundle], signal, () =>
+        withProgress(invocation, (fetching) => bundle.update(args.location, fetching)),
+      );
     },
   });
 

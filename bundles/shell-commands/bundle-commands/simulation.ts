@@ -13,7 +13,7 @@ export async function simulation(
 ): Promise<Table | Report> {
   const rows: Record<string, unknown>[] = [];
   await tryEach(bundles, signal, async (target) => {
-    for (const { bundle, effect, reason } of await target.simulate(operation, location)) {
+    for (const { bundle, effect, reason } of await target.simulate(operation, location, { signal })) {
       const known = bundles.some(({ id }) => id === bundle.id);
       if (!known) rows.push({ id: bundle.id, name: bundle.name, effect, reason, target: target.id });
     }

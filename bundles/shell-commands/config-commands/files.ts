@@ -3,7 +3,7 @@ import { stat } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { CruetError, messageOf, type Paths } from 'cruet';
-import { findArtifact } from 'cruet/files';
+import { findArtifact, verifyChecksums } from 'cruet/files';
 import { type Command, type CompletionRequest, defineCommand } from 'cruet/shell';
 import { type ConfigConsole, draftOf, isSamePid, setDraft } from './console.ts';
 
@@ -78,6 +78,7 @@ async function open(url: string, paths: Paths, signal: AbortSignal): Promise<Asy
   }
   const path = pathOf(url, paths);
   if (!(await stat(path)).isFile()) throw new Error('it is not a plain file.');
+  if (url.startsWith('mvn:')) await verifyChecksums(path);
   return createReadStream(path, { signal });
 }
 

@@ -1,0 +1,71 @@
+import { CruetError, messageOf } from 'cruet';
+import { decodeText } from 'cruet/files';
+
+/** The shape of Karaf's JSON form. XML is brought into it, so that one reader serves both. */
+export type Node = Readonly<Record<string, unknown>>;
+
+/** Elements that hold only text, and the key under which the others keep theirs. */
+const TEXT_ELEMENTS = ['repository', 'condition', 'details'];
+const TEXT_KEYS = new Map([
+  ['bundle', 'location'],
+  ['configfile', 'location'],
+  ['config', 'value'],
+]);
+/** features, feature, conditional, and what is in that. */
+const DEPTH = 4;
+
+export function isNode(value: unknown): value is Node {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/** `undefined` for a well-formed document that is about something else. */
+export async function readRoot(bytes: Uint8Array): Promise<Node | undefined> {
+  const { text } = decodeText(bytes);
+  if (text.trimStart().startsWith('<')) return readXml(text);
+  const json = await readJson(text);
+  const root = isNode(json) && isNode(json.features) ? json.features : json;
+  if (!isNode(root)) return undefined;
+  const listsFeatures = 'feature' in root || (Array.isArray(root.features) && root.features.every(isNode));
+  return listsFeatures || Array.isArray(root.repository) ? root : undefined;
+}
+
+async function readJson(text: string): Promise<unknown> {
+  // The package's main file finds its parts at run time, which a compiled bundle cannot do.
+  const { parse, printParseErrorCode } = await import('jsonc-parser/lib/esm/main.js');
+  const errors: { error: number; offset: number }[] = [];
+  const json: unknown = parse(text, errors as Parameters<typeof parse>[1], { allowTrailingComma: true });
+  const [first] = errors;
+  if (!first) return json;
+  const line = text.slice(0, first.offset).split('\n').length;
+  throw new CruetError(
+    'INVALID_DESCRIPTOR',
+    `line ${line} is neither XML nor JSON (${printParseErrorCode(first.error)})`,
+  );
+}
+
+/** The parser loads no DTD and knows no entities but XML's own. */
+async function readXml(text: string): Promise<Node | undefined> {
+  const { parseXml, XmlElement } = await import('@rgrove/parse-xml');
+  type Element = InstanceType<typeof XmlElement>;
+  const localName = ({ name }: Element): string => name.slice(name.indexOf(':') + 1);
+  const convert = (element: Element, depth: number): Node | string => {
+    const name = localName(element);
+    if (TEXT_ELEMENTS.includes(name) || depth === DEPTH + 1) return element.text;
+    const children = new Map<string, unknown[]>();
+    for (const child of element.children) {
+      if (!(child instanceof XmlElement)) continue;
+      const siblings = children.get(localName(child)) ?? [];
+      siblings.push(convert(child, depth + 1));
+      children.set(localName(child), siblings);
+    }
+    const textKey = name === 'feature' && depth > 2 ? 'name' : TEXT_KEYS.get(name);
+    return { ...(textKey && { [textKey]: element.text }), ...element.attributes, ...Object.fromEntries(children) };
+  };
+  try {
+    const { root } = parseXml(text.trimStart());
+    return root && localName(root) === 'features' ? (convert(root, 1) as Node) : undefined;
+  } catch (error) {
+    // The rest of the message quotes the line, which may hold a password.
+    throw new CruetError('INVALID_DESCRIPTOR', `it is not well-formed XML: ${messageOf(error).split('\n')[0]}`);
+  }
+}

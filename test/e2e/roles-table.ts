@@ -7,6 +7,7 @@
  */
 const DRAFT = { before: 'config:edit app' };
 const REALM = { before: 'jaas:realm-manage' };
+const FEATURE = { before: 'feature:install scr', after: 'feature:uninstall scr' };
 const NO_TERMINAL = { fails: 'add -t' };
 const NO_COMPONENT = { fails: 'absent' };
 const ACL = 'org.apache.karaf.command.acl.bundle';
@@ -18,6 +19,7 @@ export const FILES = {
   'deploy/fan/index.js': 'export function start() {}',
   'next/hello.js': 'export function start() { return 2; }',
   'spare.js': 'export function start() {}',
+  'features.json': { name: 'extras', feature: [{ name: 'extra' }] },
   'script.txt': 'echo from a script',
   'etc/app.cfg': 'colour = red\npassword = hunter2\n',
 };
@@ -81,6 +83,20 @@ export const ROWS = [
   ['manager', 'config:rollback app', { before: 'config:property-set -p app colour $USER' }],
   ['admin', `config:rollback ${ACL}`, { before: `config:property-set -p ${ACL} watch admin` }],
   ['manager', 'config:update', DRAFT],
+
+  ['viewer', 'feature:info ssh'],
+  ['admin', 'feature:install scr', { after: 'feature:uninstall scr' }],
+  ['viewer', 'feature:list'],
+  ['admin', 'feature:repo-add features.json', { after: 'feature:repo-remove extras' }],
+  ['viewer', 'feature:repo-list'],
+  ['admin', 'feature:repo-list -r'],
+  ['admin', 'feature:repo-refresh'],
+  ['admin', 'feature:repo-remove extras', { before: 'feature:repo-add features.json' }],
+  ['admin', 'feature:start scr', FEATURE],
+  ['viewer', 'feature:status ssh'],
+  ['admin', 'feature:stop scr', FEATURE],
+  ['admin', 'feature:uninstall scr', { before: FEATURE.before }],
+  ['viewer', 'feature:version-list ssh'],
 
   ['viewer', 'health:check --live'],
   ['viewer', 'http:list'],

@@ -140,6 +140,8 @@ describe.skipIf(lacks('ssh'))('the deployer', () => {
     });
     expect(await container.json('bundle:revisions a')).toHaveLength(1);
     expect(await container.exec('bundle:start a; a:say')).toBe('a\n');
+    // Its folder is removed first, and must not be written to meanwhile.
+    await container.stop();
   });
 
   it('keeps the bundles and the console when deploy/ is deleted', async () => {

@@ -5,7 +5,7 @@ import { Harness } from './testing/harness.ts';
 export interface TestKernelOptions {
   /** Written into the base before the boot, as in `{ 'etc/acme.mail.cfg': 'port = 25' }`. */
   readonly files?: Readonly<Record<string, string | Uint8Array>>;
-  /** System properties. SSH listens only if `karaf.startRemoteShell` is `true`. */
+  /** System properties. SSH listens only if `karaf.startRemoteShell` is `true`. HTTP takes a free port. */
   readonly properties?: Readonly<Record<string, string>>;
   /** With `false`, `stop` does not look for code that is still in memory. */
   readonly checkMemory?: boolean;

@@ -34,7 +34,11 @@ const MANIFEST: Manifest = {
 };
 /** With this file there, no user is made and no password is printed. */
 const DEFAULT_FILES = { 'etc/users.properties': '' };
-const DEFAULT_PROPERTIES = { 'karaf.startRemoteShell': 'false', 'karaf.startLocalConsole': 'false' };
+const DEFAULT_PROPERTIES = {
+  'karaf.startRemoteShell': 'false',
+  'karaf.startLocalConsole': 'false',
+  'org.ops4j.pax.web.org.osgi.service.http.port': '0',
+};
 
 export class Harness implements TestKernel {
   readonly base: string;

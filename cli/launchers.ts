@@ -1,9 +1,9 @@
 import { parseArgs } from 'node:util';
 import { CruetError, messageOf } from '../core/errors.ts';
 import { prepareBase } from '../core/launch/base.ts';
-import { type BootMessage, startInBackground, statusOf, stopContainer } from '../core/launch/control.ts';
+import { type BootMessage, startInBackground, statusOf, stopProcess } from '../core/launch/control.ts';
 import { definitionsIn } from '../core/launch/environment.ts';
-import { inspectLock } from '../core/launch/lock.ts';
+import { inspectLock, standbysOf } from '../core/launch/lock.ts';
 import { findPaths } from '../core/launch/paths.ts';
 import { serve } from '../core/launch/serve.ts';
 
@@ -15,7 +15,7 @@ const MODES: Readonly<Record<string, Readonly<Record<string, string>>>> = {
   daemon: {},
   run: { 'karaf.log.console': 'ALL' },
 };
-const FLAGS = ['clean', 'cleanall', 'debug', 'debugs'];
+const FLAGS = ['clean', 'cleanall', 'debug', 'debugs', 'standby'];
 /** Given by `start` to the process it spawns. */
 const REPORT_FLAG = '--report-to-parent';
 
@@ -30,6 +30,7 @@ export async function runContainer(words: readonly string[], saveCache?: () => P
   checkWords(words);
   const mode = words.findLast((word) => Object.hasOwn(MODES, word)) ?? 'console';
   const properties = new Map([...Object.entries(MODES[mode] ?? {}), ...definitionsIn(words)]);
+  if (words.includes('standby')) properties.set('karaf.lock.slave.block', 'false');
   const onConsole = properties.get('karaf.startLocalConsole') === 'true';
   if (words.includes('debug') || words.includes('debugs')) {
     process.getBuiltinModule('node:inspector').open(9229, '127.0.0.1', words.includes('debugs'));
@@ -41,22 +42,30 @@ export async function runContainer(words: readonly string[], saveCache?: () => P
     new Promise((resolve) =>
       inBackground && process.connected ? process.send?.(message, resolve) : resolve(undefined),
     );
+  const releaseParent = (ready: string): void =>
+    void report({ ready }).then(() => inBackground && process.connected && process.disconnect());
+  const paths = findPaths();
   try {
     return await serve({
-      paths: findPaths(),
+      paths,
       properties,
       clean: words.includes('cleanall') ? 'all' : words.includes('clean') ? 'state' : undefined,
       saveCache,
       endOnHangUp: onConsole,
       requireEssentials: inBackground,
+      onStandby(holder) {
+        const waiting = `Standing by (pid ${process.pid}, base ${paths.base}): it takes over when pid ${holder} ends`;
+        console.log(waiting);
+        releaseParent(waiting);
+      },
       onWarning(warning) {
         if (mode !== 'run') console.error(warning);
         void report({ warning });
       },
-      onReady({ version, paths }) {
+      onReady({ version }) {
         const ready = `Cruet ${version} is ready (pid ${process.pid}, base ${paths.base})`;
         if (!onConsole) console.log(ready);
-        void report({ ready }).then(() => inBackground && process.connected && process.disconnect());
+        releaseParent(ready);
       },
     });
   } catch (error) {
@@ -72,22 +81,46 @@ export async function runStart(words: readonly string[]): Promise<number> {
   return 0;
 }
 
+const STOP_OPTIONS = {
+  all: { type: 'boolean', short: 'a' },
+  force: { type: 'boolean', short: 'f' },
+  timeout: { type: 'string', short: 't' },
+} as const;
+
 export async function runStop(args: string[]): Promise<number> {
-  const options = { force: { type: 'boolean', short: 'f' }, timeout: { type: 'string', short: 't' } } as const;
-  const { force = false, timeout = '60' } = parseArgs({ args, options }).values;
+  const { all, force = false, timeout = '60' } = parseArgs({ args, options: STOP_OPTIONS }).values;
   if (!(Number(timeout) > 0)) throw new CruetError('USAGE', `--timeout takes seconds, not ${JSON.stringify(timeout)}.`);
-  const paths = findPaths();
-  const lock = await stopContainer(paths, { force, timeoutMs: Number(timeout) * 1000 });
-  if (lock.state === 'held') console.log(`Stopped pid ${lock.pid}`);
-  else console.error(`No container is running in ${paths.base}`);
+  const stop = async (pid: number): Promise<void> => {
+    await stopProcess(pid, { force, timeoutMs: Number(timeout) * 1000 });
+    console.log(`Stopped pid ${pid}`);
+  };
+  const { base } = findPaths();
+  const standbys = standbysOf(base);
+  // First, or one of them would take over.
+  if (all) await Promise.all(standbys.map(stop));
+  const lock = inspectLock(base);
+  if (lock.state === 'held') await stop(lock.pid);
+  else if (all && standbys.length > 0) return 0;
+  else console.error(`No container is running in ${base}`);
+  if (!all && standbys.length > 0) {
+    console.log(`A standby takes over (pid ${standbys.join(' or ')}). "cruet stop --all" stops the standbys too.`);
+  }
   return statusOf(lock);
 }
 
 export async function runStatus(args: string[]): Promise<number> {
-  parseArgs({ args });
+  const { json } = parseArgs({ args, options: { json: { type: 'boolean' } } }).values;
   try {
-    const lock = inspectLock(findPaths().base);
-    console.log(lock.state === 'held' ? 'Running ...' : 'Not Running ...');
+    const { base } = findPaths();
+    // In this order, a standby that takes over meanwhile is not missed.
+    const standbys = standbysOf(base);
+    const lock = inspectLock(base);
+    if (json) {
+      console.log(JSON.stringify({ pid: lock.state === 'held' ? lock.pid : null, standbys }));
+    } else {
+      console.log(lock.state === 'held' ? 'Running ...' : 'Not Running ...');
+      for (const pid of standbys) console.log(`Standing by: pid ${pid}`);
+    }
     return statusOf(lock);
   } catch (error) {
     console.error(`Cannot read the lock: ${messageOf(error)}`);

@@ -27,12 +27,12 @@ const SUBCOMMANDS: Readonly<Record<string, Subcommand>> = {
     run: async (args) => (await launchers()).runStart(args),
   },
   stop: {
-    usage: '[--timeout SECONDS] [--force]',
-    summary: 'Shut the container down and wait for it',
+    usage: '[--timeout SECONDS] [--force] [--all]',
+    summary: 'Shut the container down and wait for it; --all stops its standbys too',
     run: async (args) => (await launchers()).runStop(args),
   },
   status: {
-    usage: '',
+    usage: '[--json]',
     summary: 'Say whether the container is running',
     run: async (args) => (await launchers()).runStatus(args),
   },
@@ -67,16 +67,17 @@ const SUBCOMMANDS: Readonly<Record<string, Subcommand>> = {
 
 function help(): string {
   const rows = Object.entries(SUBCOMMANDS).map(
-    ([name, { usage, summary }]) => `  ${`${name} ${usage}`.padEnd(36)}${summary}`,
+    ([name, { usage, summary }]) => `  ${`${name} ${usage}`.padEnd(44)}${summary}`,
   );
   return `Usage: cruet [COMMAND]
 
 ${rows.join('\n')}
 
 OPTIONS
-  clean, cleanall                     Empty data/ first; clean keeps the logs
-  debug, debugs                       Open Node's inspector on 127.0.0.1:9229; debugs waits for a debugger
-  -Dkey=value                         Set a system property
+  clean, cleanall                             Empty data/ first; clean keeps the logs
+  debug, debugs                               Open Node's inspector on 127.0.0.1:9229; debugs waits for a debugger
+  standby                                     If a container is running in the base, wait and take over when it ends
+  -Dkey=value                                 Set a system property
 
 The base is KARAF_BASE, or else the current folder. KARAF_ETC and KARAF_DATA move etc/ and data/.`;
 }

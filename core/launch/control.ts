@@ -5,12 +5,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Paths } from '../contracts/framework.ts';
 import { CruetError } from '../errors.ts';
 import { isRunning } from '../resources/child-process.ts';
-import { inspectLock, type LockState } from './lock.ts';
+import type { LockState } from './lock.ts';
 
 /** What a container that was started in the background tells the process that started it. */
 export type BootMessage = { warning: string } | { ready: string } | { failed: string };
 
-/** Runs `args` with this Node in the background, and resolves with its message once the container is ready. */
+/** Runs `args` with this Node in the background, and resolves with its message once the container is ready or stands by. */
 export function startInBackground(
   paths: Paths,
   args: readonly string[],
@@ -43,24 +43,21 @@ export function statusOf(lock: LockState): number {
   return { held: 0, stale: 1, free: 3 }[lock.state];
 }
 
-/** Asks the container to shut down and waits for it. Gives the lock as it was before. */
-export async function stopContainer(paths: Paths, options: { timeoutMs: number; force: boolean }): Promise<LockState> {
-  const lock = inspectLock(paths.base);
-  if (lock.state !== 'held') return lock;
+/** Asks a container, or a standby, to shut down and waits for it. */
+export async function stopProcess(pid: number, options: { timeoutMs: number; force: boolean }): Promise<void> {
   const endsAfter = async (signal: NodeJS.Signals, timeoutMs: number): Promise<boolean> => {
     try {
-      process.kill(lock.pid, signal);
+      process.kill(pid, signal);
     } catch {
-      if (!isRunning(lock.pid)) return true;
-      throw new CruetError('NOT_OWNER', `Pid ${lock.pid} belongs to another account. Stop the container as that one.`);
+      if (!isRunning(pid)) return true;
+      throw new CruetError('NOT_OWNER', `Pid ${pid} belongs to another account. Stop the container as that one.`);
     }
-    for (const deadline = Date.now() + timeoutMs; isRunning(lock.pid) && Date.now() < deadline; ) await sleep(20);
-    return !isRunning(lock.pid);
+    for (const deadline = Date.now() + timeoutMs; isRunning(pid) && Date.now() < deadline; ) await sleep(20);
+    return !isRunning(pid);
   };
-  if ((await endsAfter('SIGTERM', options.timeoutMs)) || (options.force && (await endsAfter('SIGKILL', 5000))))
-    return lock;
+  if ((await endsAfter('SIGTERM', options.timeoutMs)) || (options.force && (await endsAfter('SIGKILL', 5000)))) return;
   throw new CruetError(
     'STILL_RUNNING',
-    `The container, pid ${lock.pid}, has not stopped within ${options.timeoutMs / 1000} s. Wait, or add --force to kill it.`,
+    `The container, pid ${pid}, has not stopped within ${options.timeoutMs / 1000} s. Wait, or add --force to kill it.`,
   );
 }

@@ -1,4 +1,4 @@
-import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CruetError, codeOf } from '../errors.ts';
@@ -8,6 +8,7 @@ import { isRunning, processStat } from '../resources/child-process.ts';
 /** An empty lock this young is one whose maker has yet to write to it. */
 const WRITING_MS = 1000;
 const START_TIME_FIELD = 19;
+const STANDBY_PREFIX = 'lock.standby.';
 
 export type LockState = { state: 'free' | 'stale' } | { state: 'held'; pid: number };
 
@@ -41,21 +42,63 @@ export function inspectLock(base: string): LockState {
   return judge(readOrNothing(join(base, 'lock')));
 }
 
-/** Makes this process the only container of a base. Returns the function that ends that. */
-export async function lockBase(base: string): Promise<() => void> {
+/** The pids of the processes that are waiting for the lock. */
+export function standbysOf(base: string): number[] {
+  return standbyNotes(base).flatMap(({ lock }) => (lock.state === 'held' ? lock.pid : []));
+}
+
+function standbyNotes(base: string): { path: string; lock: LockState }[] {
+  return (existsSync(base) ? readdirSync(base) : [])
+    .filter((name) => name.startsWith(STANDBY_PREFIX))
+    .map((name) => ({ path: join(base, name), lock: judge(readOrNothing(join(base, name))) }));
+}
+
+export interface StandbyOptions {
+  /** Asked when another process has the lock: the milliseconds between tries, or `undefined` to give up. */
+  delay(): number | undefined;
+  onStandby(holder: number): void;
+  /** Ends the wait. */
+  readonly signal: AbortSignal;
+}
+
+/** Makes this process the only container of a base. Gives the function that ends that, unless the wait was ended. */
+export async function lockBase(base: string, standby?: StandbyOptions): Promise<(() => void) | undefined> {
   const path = join(base, 'lock');
   const own = `${JSON.stringify({ format: 1, pid: process.pid, birth: birthOf(process.pid) })}\n`;
+  const unlock = (): void => {
+    if (readOrNothing(path) === own) rmSync(path, { force: true });
+  };
   mkdirSync(base, { recursive: true });
   const holder = await acquire(path, own);
-  if (holder !== undefined) {
+  if (holder === undefined) return unlock;
+  const delayMs = standby?.delay();
+  if (!standby || delayMs === undefined) {
     throw new CruetError(
       'BASE_LOCKED',
       `A container is already running in ${base}, with pid ${holder}. Stop it with "cruet stop", or set another KARAF_BASE.`,
     );
   }
-  return () => {
-    if (readOrNothing(path) === own) rmSync(path, { force: true });
-  };
+  const withdraw = announceStandby(base, own);
+  try {
+    standby.onStandby(holder);
+    while (await sleep(delayMs, true, { signal: standby.signal }).catch(() => false)) {
+      if ((await acquire(path, own)) === undefined) return unlock;
+    }
+    return undefined;
+  } finally {
+    withdraw();
+  }
+}
+
+/** Leaves a note for `status` and `stop`, and clears away those of standbys that were killed. */
+function announceStandby(base: string, own: string): () => void {
+  for (const { path, lock } of standbyNotes(base)) if (lock.state === 'stale') rmSync(path, { force: true });
+  const path = join(base, `${STANDBY_PREFIX}${process.pid}`);
+  // Half written, it would look stale to another standby.
+  const draft = join(base, `lock.${process.pid}.tmp`);
+  writeFileSync(draft, own);
+  renameSync(draft, path);
+  return () => rmSync(path, { force: true });
 }
 
 /** Gives the pid of the process that has the lock, if it is not this one. */

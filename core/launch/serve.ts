@@ -8,6 +8,7 @@ import { refuseExit } from '../resources/process.ts';
 import { cleanData, prepareBase } from './base.ts';
 import { readEnvironment } from './environment.ts';
 import { lockBase } from './lock.ts';
+import { readStandbyDelay } from './tuning.ts';
 
 const MAX_BOOT_WARNINGS = 20;
 /** After an error of the kernel's own, an orderly shutdown may never end. */
@@ -23,16 +24,19 @@ export interface ServeOptions {
   readonly requireEssentials: boolean;
   /** Writes the code cache of the kernel itself. */
   readonly saveCache?: () => Promise<void>;
+  /** Another process has the lock, and this one waits for it. */
+  onStandby(holder: number): void;
   onWarning(line: string): void;
   onReady(environment: Environment): void;
 }
 
 /** Runs the container in this process until it is shut down. Gives the exit status. */
 export async function serve(options: ServeOptions): Promise<number> {
-  const unlock = await lockBase(options.paths.base);
-  process.on('exit', unlock);
   const host = new ProcessHost(options);
   try {
+    const unlock = await host.lock();
+    if (!unlock) return host.status;
+    process.on('exit', unlock);
     if (options.clean) cleanData(options.paths, options.clean);
     for (;;) {
       const { reboot, clean } = await host.runOnce();
@@ -50,7 +54,10 @@ class ProcessHost {
   ending = false;
   readonly #options: ServeOptions;
   #kernel: Kernel | undefined;
+  readonly #ended = new AbortController();
   #booted = false;
+  /** Nobody is waiting to hear how a takeover went, so it keeps what it can running. */
+  #stoodBy = false;
 
   constructor(options: ServeOptions) {
     this.#options = options;
@@ -63,6 +70,18 @@ class ProcessHost {
     // A reader that has gone away is no reason to stop.
     for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
     setInterval(() => {}, 2 ** 30);
+  }
+
+  lock(): Promise<(() => void) | undefined> {
+    const { paths, properties, onStandby } = this.#options;
+    return lockBase(paths.base, {
+      delay: () => readStandbyDelay(readEnvironment(paths, properties).properties),
+      onStandby: (holder) => {
+        this.#stoodBy = true;
+        onStandby(holder);
+      },
+      signal: this.#ended.signal,
+    });
   }
 
   async runOnce(): Promise<ShutdownOptions> {
@@ -87,7 +106,7 @@ class ProcessHost {
       await kernel.boot();
       logs.tap = undefined;
       if (status.state === 'active') {
-        if (this.#options.requireEssentials && !this.#booted) requireEssentials(kernel);
+        if (this.#options.requireEssentials && !this.#booted && !this.#stoodBy) requireEssentials(kernel);
         this.#booted = true;
         onReady(environment);
       }
@@ -101,6 +120,7 @@ class ProcessHost {
   #end(insistent: boolean): void {
     if (this.ending && insistent) process.exit(130);
     this.ending = true;
+    this.#ended.abort();
     this.#kernel?.parts.status.requestShutdown({});
   }
 

@@ -17,16 +17,30 @@ export interface Tuning {
   readonly bundleLimits: BundleLimits;
 }
 
+function invalid(key: string, text: string, wanted: string): CruetError {
+  return new CruetError(
+    'INVALID_PROPERTY',
+    `${key} is ${JSON.stringify(text)}. Give ${wanted}; etc/system.properties describes it.`,
+  );
+}
+
+function readCount(properties: ReadonlyMap<string, string>, key: string, fallback: number, max = MAX_TIMER_MS): number {
+  const text = properties.get(key)?.trim();
+  if (!text) return fallback;
+  if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= max) return Number(text);
+  throw invalid(key, text, `a whole number from 1 to ${max}`);
+}
+
+/** The milliseconds between a standby's tries for the lock, or `undefined` if a second start is to be refused. */
+export function readStandbyDelay(properties: ReadonlyMap<string, string>): number | undefined {
+  const key = 'karaf.lock.slave.block';
+  const refuse = properties.get(key)?.trim().toLowerCase() || 'true';
+  if (refuse !== 'true' && refuse !== 'false') throw invalid(key, refuse, 'true or false');
+  return refuse === 'true' ? undefined : readCount(properties, 'karaf.lock.delay', 1000);
+}
+
 export function readTuning(properties: ReadonlyMap<string, string>): Tuning {
-  const count = (key: string, fallback: number, max = MAX_TIMER_MS): number => {
-    const text = properties.get(key)?.trim();
-    if (!text) return fallback;
-    if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= max) return Number(text);
-    throw new CruetError(
-      'INVALID_PROPERTY',
-      `${key} is ${JSON.stringify(text)}. Give a whole number from 1 to ${max}; etc/system.properties describes it.`,
-    );
-  };
+  const count = (key: string, fallback: number, max?: number): number => readCount(properties, key, fallback, max);
   return {
     beginningStartLevel: count('org.osgi.framework.startlevel.beginning', 100),
     defaultStartLevel: count('karaf.startlevel.bundle', 80),

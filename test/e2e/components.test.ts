@@ -1,5 +1,7 @@
-import { rmSync } from 'node:fs';
+import { appendFileSync, cpSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { HOME } from '../support/programs.ts';
 import { failureOf, sharedContainer } from '../support/shared-container.ts';
 
 const container = await sharedContainer();
@@ -208,4 +210,18 @@ test('a file in deploy/ runs its components without the scr bundle', async () =>
   await expect.poll(() => show('alone')).toBe('here');
   await container.exec('bundle:start -f scr');
   expect(await stateOf('Show_alone')).toBe('ACTIVE');
+});
+
+test("a bundle's own tsyringe is the one its components use, also with top-level await", async () => {
+  for (const name of ['tsyringe', 'tslib']) {
+    cpSync(join(HOME, 'node_modules', name), container.path(`src/own/node_modules/${name}`), { recursive: true });
+  }
+  appendFileSync(
+    container.path('src/own/node_modules/tsyringe/dist/cjs/index.js'),
+    "\nexports.container.register('copy', { useValue: 'own' });",
+  );
+  const path = write('own', `await 0;${shows('own', "@inject('copy') private copy", 'this.copy')}`, {});
+  container.write({ 'src/own/package.json': { name: 'own', dependencies: { tsyringe: '4' } } });
+  await container.exec(`bundle:install -s ${path}`);
+  expect(await show('own')).toBe('own');
 });

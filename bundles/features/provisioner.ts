@@ -14,6 +14,7 @@ import { Journal } from './journal.ts';
 import { Reader, type ReadOptions } from './locations/reader.ts';
 import { type Edit, type Plan, planChange } from './plan/plan.ts';
 import type { Store } from './state.ts';
+import { explainStop } from './stopping.ts';
 
 export type Options = ChangeOptions & ReadOptions;
 
@@ -52,7 +53,7 @@ export class Provisioner {
       });
     } catch (error) {
       if (error instanceof CruetError) error.message = maskUrls(error.message);
-      throw error;
+      throw explainStop(error, context);
     } finally {
       await reader.close();
     }
@@ -83,13 +84,15 @@ export class Provisioner {
       // This write is the commit. Removals cannot be undone, so they come after it.
       if (JSON.stringify(next) !== JSON.stringify(store.state)) await store.save(next);
     } catch (error) {
+      this.#context.signal.throwIfAborted();
       const causes = await journal.settle().catch((failure) => [`${messageOf(failure)} The next start tries again.`]);
       if (causes.length === 0 && error instanceof Error && error.name === 'AbortError') throw error;
       const outcome = causes.length === 0 ? 'Nothing was changed.' : `Not all could be undone: ${causes.join('\n')}`;
       const code = error instanceof CruetError ? error.code : 'FEATURE_CHANGE_FAILED';
       throw new CruetError(code, `${messageOf(error)}\n${outcome}`);
     }
-    plan.notes.push(...(await journal.settle()).map(maskUrls));
+    const unfinished = (error: unknown): string[] => [`${messageOf(error)} The next start completes the change.`];
+    plan.notes.push(...(await journal.settle().catch(unfinished)).map(maskUrls));
     for (const { symbolicName } of plan.starts) {
       const bundle = bundleNamed(this.#context.framework, symbolicName);
       if (bundle?.state === 'Waiting') plan.notes.push(`${bundle.name} is waiting. See bundle:diag ${bundle.id}.`);

@@ -13,18 +13,21 @@ export async function withProgress<T>(
   action: (options: FetchOptions) => Promise<T>,
 ): Promise<T> {
   if (!colour) return action({ signal });
-  let drawnAt: number | undefined;
-  let over = false;
+  let latest: string | undefined;
+  let shown: string | undefined;
   const draw = (text: string): Promise<void> => write(ERASE + text).catch(() => undefined);
+  const timer = setInterval(() => {
+    if (latest === undefined || latest === shown) return;
+    shown = latest;
+    void draw(escapeControls(shown).slice(0, MAX_LENGTH));
+  }, REDRAW_MS);
   const onProgress = (status: string): void => {
-    if (over || (drawnAt !== undefined && performance.now() - drawnAt < REDRAW_MS)) return;
-    drawnAt = performance.now();
-    void draw(escapeControls(status).slice(0, MAX_LENGTH));
+    latest = status;
   };
   try {
     return await action({ signal, onProgress });
   } finally {
-    over = true;
-    if (drawnAt !== undefined) await draw('');
+    clearInterval(timer);
+    if (shown !== undefined) await draw('');
   }
 }

@@ -1,4 +1,5 @@
 import { type BundleContext, UrlHandler } from 'cruet';
+import { explainStop } from '../stopping.ts';
 import { downloadLimits } from './limits.ts';
 
 export function provideUrlHandler(context: BundleContext): void {
@@ -14,7 +15,9 @@ export function provideUrlHandler(context: BundleContext): void {
   };
   const handler: UrlHandler = {
     fetch(...request) {
-      const fetching = fetch(...request).finally(() => running.delete(fetching));
+      const fetching = fetch(...request)
+        .catch((error) => Promise.reject(explainStop(error, context)))
+        .finally(() => running.delete(fetching));
       running.add(fetching);
       return fetching;
     },

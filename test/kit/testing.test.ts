@@ -105,14 +105,14 @@ test("an error of the test's own still ends the process", async () => {
   expect(status).toBe(1);
 });
 
-test('it prints nothing, listens on no port and leaves nothing behind', async () => {
+test('it prints nothing, listens only for HTTP and leaves nothing behind', async () => {
   const { status, stdout, stderr } = await runScript(`
     const listeners = () => process.eventNames().map((name) => String(name) + process.listenerCount(name)).join();
     const before = listeners();
     const kernel = await startKernel();
     await kernel.install(${JSON.stringify(example('rooms.ts'))});
-    const listening = process.getActiveResourcesInfo().includes('TCPServerWrap');
+    const listening = process.getActiveResourcesInfo().filter((kind) => kind === 'TCPServerWrap').length;
     await kernel.stop();
     console.log(listening, listeners() === before);`);
-  expect({ status, stdout, stderr }).toEqual({ status: 0, stdout: 'false true\n', stderr: '' });
+  expect({ status, stdout, stderr }).toEqual({ status: 0, stdout: '1 true\n', stderr: '' });
 });

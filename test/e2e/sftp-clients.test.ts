@@ -152,7 +152,8 @@ describe.skipIf(lacks('lftp'))('lftp', () => {
   test('lists the base as the guide does', async () => {
     const result = await lftp(['ls'], temporaryFolder());
     expect(result).toMatchObject(SUCCESS);
-    for (const name of ['data', 'deploy', 'etc', 'system']) expect(result.stdout).toMatch(RegExp(`^drwx.* ${name}$`, 'm'));
+    for (const name of ['data', 'deploy', 'etc', 'system'])
+      expect(result.stdout).toMatch(RegExp(`^drwx.* ${name}$`, 'm'));
     expect(result.stdout).toMatch(/^-rw-.* lock$/m);
   });
 
@@ -166,7 +167,10 @@ describe.skipIf(lacks('lftp'))('lftp', () => {
 
 describe.skipIf(lacks('pscp', 'psftp'))('PuTTY', () => {
   const putty = (program, args, cwd, input = '') => {
-    const hostKeys = container.log().match(/SHA256:[\w+/]+/g).flatMap((fingerprint) => ['-hostkey', fingerprint]);
+    const hostKeys = container
+      .log()
+      .match(/SHA256:[\w+/]+/g)
+      .flatMap((fingerprint) => ['-hostkey', fingerprint]);
     const login = ['-batch', ...hostKeys, '-pw', 'karaf-secret', '-P', String(container.port)];
     return run(program, [...login, ...args], { cwd, input, env: { HOME: cwd } });
   };

@@ -29,41 +29,54 @@ const settingsWith = (permissions) => `<settings>
     <id>remote-repository</id><username>karaf</username><password>karaf-secret</password>${permissions}
   </server></servers></settings>`;
 
-test.skipIf(cannotRun)('mvn deploy:deploy-file fills system/, and the artifact runs', { timeout: 240_000 }, async () => {
-  const container = await startContainer();
-  const home = temporaryFolder();
-  const hostKeys = await run('ssh-keyscan', ['-4', '-t', 'rsa', '-p', String(container.port), 'localhost']);
-  writeFiles(home, { 'pom.xml': POM, '.ssh/known_hosts': hostKeys.stdout });
+test.skipIf(cannotRun)(
+  'mvn deploy:deploy-file fills system/, and the artifact runs',
+  { timeout: 240_000 },
+  async () => {
+    const container = await startContainer();
+    const home = temporaryFolder();
+    const hostKeys = await run('ssh-keyscan', ['-4', '-t', 'rsa', '-p', String(container.port), 'localhost']);
+    writeFiles(home, { 'pom.xml': POM, '.ssh/known_hosts': hostKeys.stdout });
 
-  const deploy = async (version, permissions = '') => {
-    const command = `{ scope: 'greeter', name: 'version', description: 'Tells', run: () => '${version}' }`;
-    writeFiles(home, {
-      '.m2/settings.xml': settingsWith(permissions),
-      'package/package.json': { name: 'greeter', version, main: 'index.ts' },
-      'package/index.ts': `import { Command } from 'cruet/shell';
+    const deploy = async (version, permissions = '') => {
+      const command = `{ scope: 'greeter', name: 'version', description: 'Tells', run: () => '${version}' }`;
+      writeFiles(home, {
+        '.m2/settings.xml': settingsWith(permissions),
+        'package/package.json': { name: 'greeter', version, main: 'index.ts' },
+        'package/index.ts': `import { Command } from 'cruet/shell';
         export function start(context) { context.provide(Command, ${command}); }`,
-    });
-    const file = `greeter-${version}.tgz`;
-    await createTarball({ file: join(home, file), cwd: home, gzip: true }, ['package']);
-    const artifact = [`-Dfile=${file}`, '-DgroupId=com.acme', '-DartifactId=greeter', `-Dversion=${version}`];
-    const args = ['-B', 'deploy:deploy-file', ...artifact, '-Dpackaging=tgz', `-Durl=scp://localhost:${container.port}/system`];
-    const env = { HOME: home, MAVEN_OPTS: `-Duser.home=${home} -XX:TieredStopAtLevel=1` };
-    const { status, stdout } = await run('mvn', args, { cwd: home, env, timeout: 110_000 });
-    expect(stdout).toContain('BUILD SUCCESS');
-    expect(status).toBe(0);
-    const stored = `system/com/acme/greeter/${version}/${file}`;
-    const bytes = readFileSync(join(home, file));
-    expect(readFileSync(container.path(stored))).toEqual(bytes);
-    expect(container.read(`${stored}.sha1`).trim()).toBe(createHash('sha1').update(bytes).digest('hex'));
-    return statSync(container.path(stored));
-  };
+      });
+      const file = `greeter-${version}.tgz`;
+      await createTarball({ file: join(home, file), cwd: home, gzip: true }, ['package']);
+      const artifact = [`-Dfile=${file}`, '-DgroupId=com.acme', '-DartifactId=greeter', `-Dversion=${version}`];
+      const args = [
+        '-B',
+        'deploy:deploy-file',
+        ...artifact,
+        '-Dpackaging=tgz',
+        `-Durl=scp://localhost:${container.port}/system`,
+      ];
+      const env = { HOME: home, MAVEN_OPTS: `-Duser.home=${home} -XX:TieredStopAtLevel=1` };
+      const { status, stdout } = await run('mvn', args, { cwd: home, env, timeout: 110_000 });
+      expect(stdout).toContain('BUILD SUCCESS');
+      expect(status).toBe(0);
+      const stored = `system/com/acme/greeter/${version}/${file}`;
+      const bytes = readFileSync(join(home, file));
+      expect(readFileSync(container.path(stored))).toEqual(bytes);
+      expect(container.read(`${stored}.sha1`).trim()).toBe(createHash('sha1').update(bytes).digest('hex'));
+      return statSync(container.path(stored));
+    };
 
-  await deploy('1.0.0');
-  const { mode } = await deploy('1.1.0', '<filePermissions>640</filePermissions><directoryPermissions>750</directoryPermissions>');
-  expect(mode & 0o777).toBe(0o640);
-  expect(statSync(container.path('system/com/acme/greeter/1.1.0')).mode & 0o777).toBe(0o750);
-  expect(container.read('system/com/acme/greeter/maven-metadata.xml')).toMatch(/>1\.0\.0<.*>1\.1\.0</s);
-  expect(debrisIn(container.base)).toEqual([]);
-  await container.exec('bundle:install -s mvn:com.acme/greeter/1.0.0/tgz');
-  expect(await container.exec('greeter:version')).toBe('1.0.0\n');
-});
+    await deploy('1.0.0');
+    const { mode } = await deploy(
+      '1.1.0',
+      '<filePermissions>640</filePermissions><directoryPermissions>750</directoryPermissions>',
+    );
+    expect(mode & 0o777).toBe(0o640);
+    expect(statSync(container.path('system/com/acme/greeter/1.1.0')).mode & 0o777).toBe(0o750);
+    expect(container.read('system/com/acme/greeter/maven-metadata.xml')).toMatch(/>1\.0\.0<.*>1\.1\.0</s);
+    expect(debrisIn(container.base)).toEqual([]);
+    await container.exec('bundle:install -s mvn:com.acme/greeter/1.0.0/tgz');
+    expect(await container.exec('greeter:version')).toBe('1.0.0\n');
+  },
+);

@@ -35,13 +35,16 @@ describe('a file', () => {
 
   test('in flight is there for its own session, and for no other', async () => {
     const [session, other] = [await rawSftp(container), await rawSftp(container)];
-    const listing = async (client) => String((await client.must('readdir', (await client.must('opendir', '/etc')).data)).body);
+    const listing = async (client) =>
+      String((await client.must('readdir', (await client.must('opendir', '/etc')).data)).body);
     const handle = await session.open('/etc/flying');
     await session.must('write', handle, 0n, '0123456789');
     await session.must('setstat', '/etc/flying', 1 | 4 | 8, 6n, 0o600, 1000, 2000);
     expect(await session.ask('stat', '/etc/flying')).toEqual({ size: 6, mode: 0o100600 });
     expect(await session.ask('fstat', handle)).toEqual({ size: 6, mode: 0o100600 });
-    expect(String((await session.must('read', await session.open('/etc/flying', OPEN.read), 0n, 99)).data)).toBe('012345');
+    expect(String((await session.must('read', await session.open('/etc/flying', OPEN.read), 0n, 99)).data)).toBe(
+      '012345',
+    );
     expect(await listing(session)).toContain('flying');
     expect(await listing(other)).not.toMatch(/flying|cruet-upload/);
     expect(await other.ask('stat', '/etc/flying')).toMatchObject({ status: STATUS.noSuchFile });
@@ -96,6 +99,18 @@ describe('a file', () => {
     expect(container.read('data/security/audit.log')).toMatch(/scp write \/etc\/safe \(4 bytes\)" failure=/);
   });
 
+  test('stays as it was when the user of sftp presses Ctrl-C', async () => {
+    container.write({ 'etc/safe': 'old' });
+    const local = temporaryFolder();
+    writeFiles(local, { large: Buffer.alloc(20_000_000) });
+    const client = converse('sftp', [...clientArgs(container), '-l', '8000', 'karaf@127.0.0.1']);
+    client.type(`put ${local}/large /etc/safe\n`);
+    await expect.poll(() => debris().some((name) => statSync(container.path(`etc/${name}`)).size > 0)).toBe(true);
+    client.process.kill('SIGINT');
+    await client.says('close remote: Failure');
+    expect([container.read('etc/safe'), debris()]).toEqual(['old', []]);
+  });
+
   test('outside those folders keeps what arrived, for resuming', async () => {
     const session = await rawSftp(container);
     await session.must('write', await session.open('/partial'), 0n, 'half');
@@ -123,7 +138,8 @@ describe('a file', () => {
     const session = await rawSftp(killed);
     await session.must('mkdir', '/deploy/half', 0);
     await session.must('mkdir', '/deploy/half/lib', 0);
-    for (const path of ['/etc/safe', '/deploy/half/lib/a.js']) await session.must('write', await session.open(path), 0n, 'x');
+    for (const path of ['/etc/safe', '/deploy/half/lib/a.js'])
+      await session.must('write', await session.open(path), 0n, 'x');
     await killed.stop('SIGKILL');
     expect(debrisIn(killed.base)).not.toEqual([]);
     await killed.start();
@@ -143,23 +159,33 @@ function folderBundle(name, version, parts = 1) {
   };
 }
 
+/** Stands in for ssh, and holds back the request for the fourth part until it gets SIGUSR2. */
+const STALLING_SSH = `#!${process.execPath}
+const ssh = require('node:child_process').spawn('ssh', process.argv.slice(2), { stdio: ['pipe', 1, 2] });
+ssh.on('exit', (status) => process.exit(status));
+let parts = 0;
+process.stdin.on('end', () => ssh.stdin.end()).on('data', (data) => {
+  if (!/part\\d\\.js(?!')/.test(data) || ++parts !== 4) return ssh.stdin.write(data);
+  process.once('SIGUSR2', () => ssh.stdin.write(data));
+  console.error(process.pid + ' stalled');
+});`;
+
 const runsOf = (name) => container.log().match(RegExp(`${name} \\S+ runs with [\\d.,]+`, 'g')) ?? [];
 
 describe.each([
   ['scp -r', 'modern', []],
   ['scp -O -r', 'legacy', ['-O']],
 ])('a folder bundle sent by %s', (_name, name, flags) => {
-  const PARTS = 400;
-
-  /** Starts a copy, and freezes the client when part of it has arrived. */
+  /** Starts a copy, and waits until it has stalled between two files. */
   async function copyHalf(bundle, version) {
-    const folder = join(temporaryFolder(), bundle);
-    writeFiles(folder, folderBundle(bundle, version, PARTS));
-    const client = converse('scp', [...clientArgs(container), ...flags, '-r', folder, remote('/deploy/')]);
-    const arrived = () => readdirSync(container.path('deploy')).filter(isTemporaryName).length;
-    await expect.poll(arrived, { interval: 1 }).toBeGreaterThan(2);
-    client.process.kill('SIGSTOP');
-    return client;
+    const local = temporaryFolder();
+    writeFiles(join(local, bundle), folderBundle(bundle, version, 6));
+    const ssh = join(local, 'ssh.cjs');
+    writeFileSync(ssh, STALLING_SSH, { mode: 0o755 });
+    const args = [...clientArgs(container), ...flags, '-S', ssh, '-r', join(local, bundle), remote('/deploy/')];
+    const client = converse('scp', args);
+    await client.says('stalled');
+    return { ...client, resume: () => process.kill(Number(/\d+/.exec(client.text())), 'SIGUSR2') };
   }
 
   test('is deployed once it is whole, however long the pause, and so is its update', async () => {
@@ -170,7 +196,7 @@ describe.each([
       if (runs.length > 0) await sleep(PAST_THE_QUIET_MS);
       expect(debris().length).toBeGreaterThan(2);
       expect(runsOf(bundle)).toEqual(runs);
-      client.process.kill('SIGCONT');
+      client.resume();
       expect(await client.exited).toBe(0);
       runs.push(`${bundle} ${version} runs with ${version}`);
       await expect.poll(() => runsOf(bundle)).toEqual(runs);

@@ -40,6 +40,11 @@ export class OpenFile {
     return this.#parts.upload?.path ?? this.#parts.path;
   }
 
+  /** Whether it takes effect only at its close. */
+  get isTemporary(): boolean {
+    return this.#parts.upload !== undefined;
+  }
+
   stat(): Stats {
     this.#parts.access.requireRead(this.path);
     return fstatSync(this.#parts.fd);

@@ -11,9 +11,8 @@ import { encode, nameReply, type Packet, REPLY } from './wire.ts';
 const LONGEST_NAME = 255n;
 
 const HANDLERS: Readonly<Record<string, Handler>> = {
-  'limits@openssh.com'(packet, session) {
-    session.askedLimits = true;
-    const limits = [LIMITS.packetBytes, LIMITS.dataBytes, LIMITS.dataBytes, LIMITS.handlesPerSession];
+  'limits@openssh.com'(packet, { habits }) {
+    const limits = [LIMITS.packetBytes, LIMITS.dataBytes, habits.chooseWriteSize(), LIMITS.handlesPerSession];
     return encode(REPLY.extended, [packet.id, ...limits.map(BigInt)]);
   },
   'posix-rename@openssh.com': (packet, { files }) => files.rename(packet.text(), packet.text(), true),

@@ -1,9 +1,11 @@
 import { codeOf } from '../files/errors.ts';
 import type { FileSystem } from '../files/file-system.ts';
 import { OpenFile } from '../files/open-file.ts';
+import { cutShort } from '../files/uploads.ts';
 import { LIMITS } from '../limits.ts';
 import type { Handles } from './handles.ts';
 import { longName } from './long-name.ts';
+import type { OpenSshHabits } from './openssh-habits.ts';
 import { attributeFields, encode, nameReply, type Packet, REPLY, REQUEST, STATUS, statusReply } from './wire.ts';
 
 const OPEN = { read: 1, write: 2, append: 4, create: 8, truncate: 16, exclusive: 32 } as const;
@@ -14,12 +16,10 @@ const DATA_HEADER_BYTES = 13;
 export interface Session {
   readonly files: FileSystem;
   readonly handles: Handles;
+  readonly habits: OpenSshHabits;
   readonly signal: AbortSignal;
   /** One reply is sent before the next is made, so one buffer serves every read. */
   readBuffer?: Buffer;
-  askedLimits?: boolean;
-  /** The answer to the request just before this one, if that was for a real path. */
-  justResolved?: string;
 }
 
 /** Gives the reply, or nothing for plain success. */
@@ -30,11 +30,17 @@ export const HANDLERS: Readonly<Record<number, Handler>> = {
   [REQUEST.read]: read,
   [REQUEST.readdir]: readFolder,
   [REQUEST.mkdir]: makeFolder,
-  [REQUEST.close]: (packet, { handles }) => handles.any(packet, { forget: true }).close(),
-  [REQUEST.write](packet, { handles }) {
+  [REQUEST.close](packet, { handles, habits }) {
+    const handle = handles.any(packet, { forget: true });
+    if (handle instanceof OpenFile && handle.isTemporary && habits.gaveUp(handle)) handle.spoil(cutShort());
+    return handle.close();
+  },
+  [REQUEST.write](packet, { handles, habits }) {
     const file = handles.file(packet);
     const position = packet.uint64();
-    return file.write(packet.bytes(), position);
+    const data = packet.bytes();
+    habits.wrote(file, position, data.length);
+    return file.write(data, position);
   },
   [REQUEST.stat]: (packet, { files }) =>
     encode(REPLY.attrs, [packet.id, ...attributeFields(files.stat(packet.text()))]),
@@ -49,18 +55,20 @@ export const HANDLERS: Readonly<Record<number, Handler>> = {
     const name = packet.text();
     await files.setAttributes(name, packet.attributes()).finally(() => files.endTree(name));
   },
-  [REQUEST.fsetstat](packet, { files, handles }) {
+  [REQUEST.fsetstat](packet, { files, handles, habits }) {
     const handle = handles.any(packet);
     const attributes = packet.attributes();
-    return handle instanceof OpenFile ? handle.setAttributes(attributes) : files.setAttributes(handle.path, attributes);
+    if (!(handle instanceof OpenFile)) return files.setAttributes(handle.path, attributes);
+    if (attributes.size !== undefined) habits.statedSize(handle);
+    return handle.setAttributes(attributes);
   },
   [REQUEST.opendir]: (packet, { files, handles }) => handles.add(packet.id, files.list(packet.text())),
   [REQUEST.remove]: (packet, { files }) => files.remove(packet.text()),
   [REQUEST.rmdir]: (packet, { files }) => files.removeFolder(packet.text()),
   [REQUEST.rename]: (packet, { files }) => files.rename(packet.text(), packet.text(), false),
-  [REQUEST.realpath](packet, session) {
-    session.justResolved = session.files.realPath(packet.text());
-    return nameReply(packet.id, session.justResolved);
+  [REQUEST.realpath](packet, { files, habits }) {
+    habits.justResolved = files.realPath(packet.text());
+    return nameReply(packet.id, habits.justResolved);
   },
   [REQUEST.readlink]: (packet, { files }) => nameReply(packet.id, files.readLink(packet.text())),
   // The target comes first, against the draft: OpenSSH sends it so, and other clients have followed.
@@ -108,14 +116,10 @@ function readFolder(packet: Packet, { handles }: Session): Buffer {
   return encode(REPLY.name, [packet.id, entries.length, ...fields]);
 }
 
-/**
- * SFTP has no word for a recursive copy. OpenSSH, which alone both asks for the limits and does this, starts one by
- * resolving the folder's name and making it with a mode, and ends it by setting the folder's attributes.
- */
-async function makeFolder(packet: Packet, { files, askedLimits, justResolved }: Session): Promise<void> {
+async function makeFolder(packet: Packet, { files, habits }: Session): Promise<void> {
   const name = packet.text();
   const { mode } = packet.attributes();
-  const startsTree = askedLimits && name === justResolved && mode !== undefined;
+  const startsTree = habits.startsTree(name, mode);
   try {
     await files.makeFolder(name, mode);
   } catch (error) {

@@ -6,6 +6,7 @@ import { codeOf, explain, isOutOfRoom } from '../files/errors.ts';
 import type { FileSystem } from '../files/file-system.ts';
 import { ADVERTISED, extensionHandler } from './extensions.ts';
 import { Handles } from './handles.ts';
+import { OpenSshHabits } from './openssh-habits.ts';
 import { HANDLERS, type Session } from './requests.ts';
 import { encode, type Packet, REPLY, REQUEST, readPacket, STATUS, statusReply } from './wire.ts';
 
@@ -35,7 +36,7 @@ export async function serveSftp(channel: SshChannel, files: FileSystem): Promise
   }
   await channel.write(encode(REPLY.version, [VERSION, ...ADVERTISED]));
 
-  const session: Session = { files, handles: new Handles(), signal: channel.signal };
+  const session: Session = { files, handles: new Handles(), habits: new OpenSshHabits(), signal: channel.signal };
   let saidOutOfRoom = false;
   for (let packet = await readPacket(input); packet && !channel.signal.aborted; packet = await readPacket(input)) {
     let reply: Buffer;
@@ -47,7 +48,7 @@ export async function serveSftp(channel: SshChannel, files: FileSystem): Promise
       if (isOutOfRoom(error) && !saidOutOfRoom) await channel.writeError(`sftp: ${explain(error)}\n`);
       saidOutOfRoom ||= isOutOfRoom(error);
     }
-    if (packet.type !== REQUEST.realpath) session.justResolved = undefined;
+    if (packet.type !== REQUEST.realpath) session.habits.justResolved = undefined;
     await channel.write(reply);
   }
   return 0;

@@ -44,7 +44,11 @@ describe('SFTP packets', () => {
       const input = readerOf(Buffer.concat(sent.map(([type, id, fields]) => encode(type, [id, ...fields]))), sizes);
       for (const [type, id, fields] of sent) {
         const packet = await readPacket(input);
-        expect([packet.type, packet.id, fields.map((field) => READERS[typeof field](packet))]).toEqual([type, id, fields]);
+        expect([packet.type, packet.id, fields.map((field) => READERS[typeof field](packet))]).toEqual([
+          type,
+          id,
+          fields,
+        ]);
       }
       expect(await readPacket(input)).toBeUndefined();
     });
@@ -63,13 +67,18 @@ describe('SFTP packets', () => {
   test('of a length out of range are refused before their content is awaited', async () => {
     const lengths = fc.oneof(fc.nat(4), fc.integer({ min: 262_145, max: 2 ** 32 - 1 }));
     const property = fc.asyncProperty(lengths, async (length) => {
-      await expect(readPacket(readerOf(encode(0, [length]).subarray(5), [4]))).rejects.toMatchObject({ code: 'EBADMSG' });
+      await expect(readPacket(readerOf(encode(0, [length]).subarray(5), [4]))).rejects.toMatchObject({
+        code: 'EBADMSG',
+      });
     });
     await fc.assert(property);
   });
 
   test('of any content yield fields or a refusal', () => {
-    const content = fc.array(fc.oneof(fc.constantFrom(0, 0, 0, 1, 15, 128, 255), fc.nat(255)), { minLength: 5, size: 'medium' });
+    const content = fc.array(fc.oneof(fc.constantFrom(0, 0, 0, 1, 15, 128, 255), fc.nat(255)), {
+      minLength: 5,
+      size: 'medium',
+    });
     const reads = fc.array(fc.constantFrom('uint32', 'uint64', 'bytes', 'text', 'attributes'), { minLength: 1 });
     const property = fc.property(content, reads, (array, methods) => {
       const packet = new Packet(Buffer.from(array));
@@ -128,11 +137,18 @@ describe('SCP command lines', () => {
       const script = `printf '%s\\0' first ${words} last`;
       let expected = [];
       try {
-        expected = String(execFileSync('sh', ['-c', script], { stdio: 'pipe' })).split('\0').slice(0, -1);
+        expected = String(execFileSync('sh', ['-c', script], { stdio: 'pipe' }))
+          .split('\0')
+          .slice(0, -1);
       } catch {
-        return expect(() => splitWords(script)).toThrow('not closed');
+        expect(() => splitWords(script)).toThrow('not closed');
+        return;
       }
-      expect(splitWords(script).slice(2).map((word) => word.text)).toEqual(expected);
+      expect(
+        splitWords(script)
+          .slice(2)
+          .map((word) => word.text),
+      ).toEqual(expected);
     });
     fc.assert(property, { numRuns: 100 });
   });
@@ -146,10 +162,14 @@ describe('SCP command lines', () => {
   });
 
   test('match wildcards as a regular expression would', () => {
-    const property = fc.property(madeOf('a', 'b', '*', '?', '[ab]', '[!a]', '[b-c]'), madeOf('a', 'b', 'c'), (pattern, name) => {
-      const source = pattern.replaceAll('*', '.*').replaceAll('?', '.').replaceAll('!', '^');
-      expect(matcherOf(pattern)(name)).toBe(RegExp(`^${source}$`).test(name));
-    });
+    const property = fc.property(
+      madeOf('a', 'b', '*', '?', '[ab]', '[!a]', '[b-c]'),
+      madeOf('a', 'b', 'c'),
+      (pattern, name) => {
+        const source = pattern.replaceAll('*', '.*').replaceAll('?', '.').replaceAll('!', '^');
+        expect(matcherOf(pattern)(name)).toBe(RegExp(`^${source}$`).test(name));
+      },
+    );
     fc.assert(property, { numRuns: 2000 });
   });
 

@@ -1,4 +1,4 @@
-import { parseFilter } from './filter.ts';
+import { parseFilterTree } from './filter.ts';
 
 /** What `use` waits for. `T` is what the block receives. */
 export interface Need<T = unknown> {
@@ -31,22 +31,25 @@ export function serviceKey<T>(id: string): ServiceKey<T> {
   if (typeof id !== 'string' || id === '') {
     throw new TypeError("A service key needs an id, as in serviceKey('acme.Mailer')");
   }
-  return keyFor<T>({ id, cardinality: 'one' });
+  return keyFor<T>(id);
 }
 
-function keyFor<T>(need: Omit<Need, 'type'>): ServiceKey<T> {
-  return Object.freeze({
-    ...need,
-    optional: (): Need<T | undefined> => ({ ...need, cardinality: 'optional' }),
-    many: (): Need<readonly T[]> => ({ ...need, cardinality: 'many' }),
-    filter(ldapFilter: string): ServiceKey<T> {
+function keyFor<T>(id: string, ldapFilter?: string, request?: Need['request']): ServiceKey<T> {
+  return {
+    id,
+    cardinality: 'one',
+    ldapFilter,
+    request,
+    optional: (): Need<T | undefined> => ({ id, cardinality: 'optional', ldapFilter, request }),
+    many: (): Need<readonly T[]> => ({ id, cardinality: 'many', ldapFilter, request }),
+    filter(further: string): ServiceKey<T> {
       // A bad filter is reported where it is written, not where it is first used.
-      parseFilter(ldapFilter);
-      return keyFor<T>({ ...need, ldapFilter: allOf(need.ldapFilter, ldapFilter) });
+      parseFilterTree(further);
+      return keyFor<T>(id, allOf(ldapFilter, further), request);
     },
     onRequest: <R>(requestKey: ServiceKey<R>, value: R): ServiceKey<T> =>
-      keyFor<T>({ ...need, request: { id: requestKey.id, value } }),
-  });
+      keyFor<T>(id, ldapFilter, { id: requestKey.id, value }),
+  };
 }
 
 function allOf(first: string | undefined, second: string): string {

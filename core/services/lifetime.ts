@@ -1,7 +1,9 @@
 import type { Cleanup, Registration } from '../contracts/scope.ts';
 import { isPromise } from '../time-limit.ts';
 
-export const CLOSED: Registration = { close: () => Promise.resolve() };
+const DONE = Promise.resolve();
+
+export const CLOSED: Registration = { close: () => DONE };
 
 /** A list of things to undo: async, newest first, safe to repeat. `release` runs one, and never throws or rejects. */
 export class Lifetime {
@@ -45,7 +47,8 @@ export class Lifetime {
     };
     if (this.#closed) undo();
     else this.#undos.add(undo);
-    return { close: async () => void (await undo()) };
+    // Most undos are done at once, and a promise is the dearest part of one.
+    return { close: () => (isPromise(undo()) ? Promise.resolve(result).then(() => {}) : DONE) };
   }
 
   close(): Promise<void> {
@@ -53,7 +56,7 @@ export class Lifetime {
       this.#closed = true;
       this.#closing = this.#undoAll();
     }
-    return this.#closing ?? Promise.resolve();
+    return this.#closing ?? DONE;
   }
 
   async #undoAll(): Promise<void> {

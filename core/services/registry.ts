@@ -7,6 +7,7 @@ import { type FilterNode, matchesNode } from './filter-match.ts';
 import { PropertyIndex } from './property-index.ts';
 
 const REQUEST_PROPERTY = 'service.request';
+const KERNEL_PROPERTIES = new Set(['objectClass', 'service.id', 'service.bundleid', '__proto__']);
 
 export interface Query {
   readonly key: string;
@@ -65,14 +66,15 @@ export class ServiceEntry<T = unknown> implements ServiceReference<T> {
 
   /** Copies them, since the indexes must not change behind the registry's back. */
   assign(given: ServiceProperties | undefined): void {
-    const properties: Record<string, unknown> = { ...given };
-    for (const name in properties) {
-      const value = properties[name];
-      if (Array.isArray(value)) properties[name] = Object.freeze([...value]);
+    const properties: Record<string, unknown> = {
+      objectClass: this.key,
+      'service.id': this.id,
+      'service.bundleid': this.bundle.id,
+    };
+    for (const name in given) {
+      const value = given[name];
+      if (!KERNEL_PROPERTIES.has(name)) properties[name] = Array.isArray(value) ? Object.freeze([...value]) : value;
     }
-    properties.objectClass = this.key;
-    properties['service.id'] = this.id;
-    properties['service.bundleid'] = this.bundle.id;
     this.properties = Object.freeze(properties);
     this.ranking = Number(properties['service.ranking']) || 0;
   }

@@ -1,0 +1,149 @@
+// The default container as a process: its start, its memory, a remote command, and how soon it notices a file.
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { readdirSync, readFileSync, renameSync } from 'node:fs';
+import { connect } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { prepareFelix } from './support/felix.js';
+import { harness } from './support/harness.js';
+import { alternate, median, millisecondsOf, printRatio } from './support/measure.js';
+
+const KARAF_POLL_MS = 1000;
+const IDLE_MS = 12_000;
+/** Longer than the compiler stays loaded. */
+const COMPILER_GONE_MS = 3500;
+
+/** Until the server has sent its SSH identification, not merely opened its port. */
+async function sshAnswers(port) {
+  for (const deadline = Date.now() + 60_000; Date.now() < deadline; await sleep(5)) {
+    const socket = connect(port, '127.0.0.1');
+    const answer = await once(socket, 'data').catch(() => undefined);
+    socket.destroy();
+    if (String(answer).startsWith('SSH-')) return;
+  }
+  throw new Error('SSH did not come up');
+}
+
+/** A container that has run before, and is stopped. */
+async function warmed(cleanup, files = {}) {
+  const container = await harness.startContainer({ cleanup, files });
+  await container.exec('bundle:list');
+  await container.stop();
+  await container.start();
+  await container.stop();
+  return container;
+}
+
+async function timeStart(container, until) {
+  const time = await millisecondsOf(until);
+  await container.stop();
+  return time;
+}
+
+export async function start(cleanup) {
+  const [felix, container] = [prepareFelix(cleanup), await warmed(cleanup)];
+  felix('empty');
+  const times = await alternate(15, {
+    ours: () => timeStart(container, () => Promise.all([container.start(), sshAnswers(container.port)])),
+    theirs: () => millisecondsOf(() => felix('empty')),
+  });
+  printRatio('Warm start until SSH answers', { ...times, unit: 'ms', peer: 'Felix', atMost: 1 });
+}
+
+function residentMegabytes(pid) {
+  const own = Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024;
+  const children = readdirSync(`/proc/${pid}/task`).flatMap((task) =>
+    readFileSync(`/proc/${pid}/task/${task}/children`, 'utf8').split(' ').filter(Boolean),
+  );
+  return children.reduce((sum, child) => sum + residentMegabytes(child), own);
+}
+
+export async function memory(cleanup) {
+  const container = await warmed(cleanup);
+  const sizes = { ours: [], theirs: [] };
+  for (let round = 0; round < 3; round++) {
+    const bare = spawn(process.execPath, ['-e', 'setInterval(() => {}, 1e6)']);
+    cleanup(() => bare.kill());
+    await container.start();
+    await container.exec('bundle:list');
+    await sleep(IDLE_MS);
+    sizes.ours.push(residentMegabytes(container.process.pid));
+    sizes.theirs.push(residentMegabytes(bare.pid));
+    await container.stop();
+  }
+  printRatio('Idle resident memory, after a login', { ...sizes, unit: 'MB', peer: 'Node', atMost: 2 });
+}
+
+export async function command(cleanup) {
+  const container = await harness.startContainer({ cleanup });
+  const sshd = await harness.startSshd(cleanup);
+  sshd.authorize({ line: readFileSync(`${container.keyFile}.pub`, 'utf8').trim() });
+  // Left to itself the client picks a slower, post-quantum key exchange with sshd, which would flatter us.
+  const flags = ['-o', 'KexAlgorithms=curve25519-sha256'];
+  const times = await alternate(41, {
+    ours: () => millisecondsOf(() => container.exec('bundle:list', { flags })),
+    theirs: () => millisecondsOf(() => container.exec('true', { flags, port: sshd.port, user: sshd.user })),
+  });
+  printRatio('`ssh host bundle:list`', { ...times, unit: 'ms', peer: 'sshd `true`', atMost: 0.3 });
+}
+
+const REPORTER = `import { defineSettings } from 'cruet/config';
+const Settings = defineSettings('reporter', { round: { type: 'string', default: '', description: 'A label' } });
+export function start(context) {
+  context.on('bundle', ({ type, bundle }) => type === 'started' && console.log('active ' + bundle.name));
+  context.use({ settings: Settings }, ({ settings }) => console.log('delivered ' + settings.round));
+}`;
+
+export async function reaction(cleanup) {
+  const container = await harness.startContainer({ cleanup, files: { 'deploy/reporter.ts': REPORTER } });
+  const hello = readFileSync(`${harness.HOME}/examples/hello.ts`, 'utf8');
+  const until = async (line, action) => {
+    await sleep(COMPILER_GONE_MS);
+    return millisecondsOf(async () => {
+      action();
+      while (!container.output.includes(`${line}\n`)) await once(container.process.stdout, 'data');
+    });
+  };
+  let round = 0;
+  const { deployed, saved } = await alternate(7, {
+    deployed() {
+      const name = `hello${++round}`;
+      container.write({ [`${name}.ts`]: hello });
+      return until(`active ${name}`, () =>
+        renameSync(container.path(`${name}.ts`), container.path(`deploy/${name}.ts`)),
+      );
+    },
+    saved: () => until(`delivered ${++round}`, () => container.write({ 'etc/reporter.cfg': `round = ${round}\n` })),
+  });
+  const karaf = { theirs: saved.map(() => KARAF_POLL_MS), unit: 'ms', peer: "Karaf's poll", atMost: 0.2 };
+  printRatio('A .ts file moved into deploy/ until Active', { ours: deployed, ...karaf });
+  printRatio('A saved .cfg until delivered', { ours: saved, ...karaf });
+}
+
+const KINDS = {
+  bundles: (n) => [
+    `deploy/b${n}.ts`,
+    `import { serviceKey } from 'cruet'; export const start = (c) => c.provide(serviceKey('s${n}'), {});`,
+  ],
+  PIDs: (n) => [`etc/acme.p${n}.cfg`, `name = p${n}\ndir = \${karaf.data}/p${n}\nport = ${n}\n`],
+};
+
+export async function scale(cleanup) {
+  for (const [kind, fileOf] of Object.entries(KINDS)) {
+    const sides = {};
+    for (const count of [0, 100, 1000]) {
+      const container = await warmed(cleanup, Object.fromEntries(Array.from({ length: count }, (_, n) => fileOf(n))));
+      sides[count] = () => timeStart(container, () => container.start());
+    }
+    const times = await alternate(21, sides);
+    // What 100 add is within the noise of one start, so each round is set against the medians.
+    const added = (count) => median(times[count]) - median(times[0]);
+    printRatio(`Time that 1,000 ${kind} add to a warm start`, {
+      ours: times[1000].map((time) => time - median(times[0])),
+      theirs: times[100].map(() => added(100)),
+      unit: 'ms',
+      peer: '100 add',
+      atMost: 12,
+    });
+  }
+}

@@ -96,8 +96,8 @@ export interface Bundle {
   readonly system: boolean;
   /** It starts with the container. */
   readonly autostart: boolean;
-  /** `transient` leaves `autostart` as it is. */
-  start(options?: { transient?: boolean }): Promise<void>;
+  /** `transient` leaves `autostart` as it is. `signal` calls off a start that has yet to get its turn. */
+  start(options?: { transient?: boolean; signal?: AbortSignal }): Promise<void>;
   stop(options?: { transient?: boolean }): Promise<void>;
   restart(): Promise<void>;
   /** If the new revision fails, the previous one runs and this rejects. */

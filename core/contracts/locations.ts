@@ -21,6 +21,8 @@ export interface StagedBundle {
   install(options?: InstallOptions): Promise<Bundle>;
   /** As `Bundle.update`. */
   update(bundle: Bundle): Promise<void>;
+  /** Its content as one file that installs anywhere: a single file as it is, anything else as a tarball. */
+  pack(): Promise<{ fileName: string; content: Uint8Array }>;
   /** Frees its space on disk. Safe to repeat, and to call after it was used. */
   discard(): Promise<void>;
 }

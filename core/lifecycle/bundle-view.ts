@@ -63,8 +63,8 @@ export class BundleView implements Bundle {
     return this.#record.stored.autostart;
   }
 
-  start(options?: { transient?: boolean }): Promise<void> {
-    return this.#parts.operations.start(this.#record, options?.transient === true);
+  start(options?: { transient?: boolean; signal?: AbortSignal }): Promise<void> {
+    return this.#parts.operations.start(this.#record, options?.transient === true, options?.signal);
   }
 
   stop(options?: { transient?: boolean }): Promise<void> {

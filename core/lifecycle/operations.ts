@@ -56,8 +56,11 @@ export class Operations {
     return this.#install(options, async () => this.#parts.changes.installModule(manifest, module, options));
   }
 
-  start(record: BundleRecord, transient: boolean): Promise<void> {
-    return this.#change([record], () => this.#start(record, transient));
+  start(record: BundleRecord, transient: boolean, signal?: AbortSignal): Promise<void> {
+    return this.#change([record], () => {
+      signal?.throwIfAborted();
+      return this.#start(record, transient);
+    });
   }
 
   stop(record: BundleRecord, transient: boolean): Promise<void> {

@@ -1,6 +1,7 @@
 import type { Bundle, InstallOptions, Manifest } from '../contracts/bundle.ts';
 import type { FetchOptions, StagedBundle } from '../contracts/locations.ts';
 import { CruetError } from '../errors.ts';
+import { packRevision } from '../loader/pack.ts';
 import type { StagedRevision } from '../loader/revision-store.ts';
 import { toUrl } from '../loader/source.ts';
 import type { Parts } from '../parts.ts';
@@ -11,10 +12,13 @@ export async function stageBundle(location: string, options: FetchOptions, parts
   let staged: StagedRevision | undefined = await store.stage(toUrl(location, environment.paths.base), options);
   const { compileError } = staged.content;
   const manifest: Manifest = staged.content.manifest;
+  const unused = (): StagedRevision => {
+    if (staged) return staged;
+    throw new CruetError('STAGED_BUNDLE_USED', `${manifest.name} was used or discarded. Stage it again.`);
+  };
   const take = (): StagedRevision => {
-    const taken = staged;
+    const taken = unused();
     staged = undefined;
-    if (!taken) throw new CruetError('STAGED_BUNDLE_USED', `${manifest.name} was used or discarded. Stage it again.`);
     return taken;
   };
   if (compileError) {
@@ -29,6 +33,7 @@ export async function stageBundle(location: string, options: FetchOptions, parts
     async update({ id }: Bundle): Promise<void> {
       await operations.update(table.require(id), location, options, take());
     },
+    pack: async () => packRevision(unused()),
     async discard(): Promise<void> {
       if (staged) await store.discard(take());
     },

@@ -25,6 +25,16 @@ describe('states and levels', () => {
     await expect(bundle.start()).rejects.toThrow('has been uninstalled');
   });
 
+  it('calls off a start that has yet to get its turn', async () => {
+    const { add } = await bootKernel();
+    const bundle = await add('a', nothing, { options: {} });
+    const cancel = new AbortController();
+    const starting = bundle.start({ signal: cancel.signal });
+    cancel.abort(new Error('too late'));
+    await expect(starting).rejects.toThrow('too late');
+    expect([bundle.state, bundle.autostart]).toEqual(['Resolved', false]);
+  });
+
   it('starts by rising level and stops by falling level', async () => {
     const { add, framework, kernel } = await bootKernel();
     const order = [];

@@ -124,6 +124,11 @@ export class UserAccess implements ConfigAccess {
     };
   }
 
+  validate({ pid, type, changes }: ConfigDraft): Promise<void> {
+    const check = (before: Written, after: Written): Promise<void> => this.#authorise(pid, changes, before, after);
+    return this.#parts.editor.rehearse(pid, { author: this.#user.name, changes, type, check });
+  }
+
   commit(draft: ConfigDraft, options: { force?: boolean } = {}): Promise<ConfigOutcome> {
     const { pid, type, changes } = draft;
     return this.#parts.editor.update(pid, {

@@ -168,6 +168,8 @@ export interface ConfigAccess {
   stage(draft: ConfigDraft, changes: ConfigChanges, options?: { append?: boolean }): Promise<ConfigDraft>;
   /** The file as it is now with the draft laid over it, without overrides, and how the two differ. */
   preview(draft: ConfigDraft): Promise<{ values: ConfigValues; written: ConfigValues; changes: KeyChange[] }>;
+  /** Rejects as `commit` would for the user's role or for a value, and writes nothing. */
+  validate(draft: ConfigDraft): Promise<void>;
   /** Merges by key. Unless forced, refuses a key that someone else has changed since the draft was opened. */
   commit(draft: ConfigDraft, options?: { force?: boolean }): Promise<ConfigOutcome>;
   /** Oldest first. It holds no secret, whoever asks. */

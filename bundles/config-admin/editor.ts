@@ -32,6 +32,13 @@ export interface EditorParts extends Omit<ConfigurationsParts, 'onChange' | 'log
   delivered(pid: string): Promise<void>;
 }
 
+interface Prepared {
+  readonly reading: Reading | undefined;
+  readonly file: ConfigFile;
+  readonly before: Written;
+  readonly next: Awaited<ReturnType<typeof parseReading>>;
+}
+
 /** Every write to etc/: checked first, merged with the file as it is now, atomic and durable. */
 export class Editor {
   readonly #parts: EditorParts;
@@ -59,15 +66,8 @@ export class Editor {
   update(pid: string, edit: Edit): Promise<ConfigOutcome> {
     const { configurations } = this.#parts;
     return this.#inQueue(pid, async () => {
-      checkChanges(edit.changes);
       for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
-        await this.#catchUp(pid);
-        const reading = configurations.get(pid)?.reading;
-        const file = reading?.file ?? this.#newFile(pid, edit.type ?? 'cfg');
-        const before = reading ? writtenOf(reading) : NOTHING;
-        const next = await applyChanges(file, reading?.bytes, edit.changes);
-        await edit.check?.(before, next.written);
-        this.#validate(pid, next, edit.changes);
+        const { reading, file, before, next } = await this.#prepare(pid, edit);
         if (!sameBytes(readSmallFile(file.path), reading?.bytes)) continue;
 
         const isSecret = configurations.secretKeysOf(pid, next.written);
@@ -81,6 +81,11 @@ export class Editor {
         `Another program keeps changing the file of ${pid}. Try again when it is done.`,
       );
     });
+  }
+
+  /** All the checks of `update`, without the write. */
+  async rehearse(pid: string, edit: Edit): Promise<void> {
+    await this.#parts.configurations.queues.run(pid, () => this.#prepare(pid, edit));
   }
 
   delete(pid: string, author: string): Promise<void> {
@@ -123,6 +128,18 @@ export class Editor {
       await write(path, content, true);
       await configurations.readNow(file.pid, { author: options.author, action: 'install' });
     });
+  }
+
+  async #prepare(pid: string, edit: Edit): Promise<Prepared> {
+    checkChanges(edit.changes);
+    await this.#catchUp(pid);
+    const reading = this.#parts.configurations.get(pid)?.reading;
+    const file = reading?.file ?? this.#newFile(pid, edit.type ?? 'cfg');
+    const before = reading ? writtenOf(reading) : NOTHING;
+    const next = await applyChanges(file, reading?.bytes, edit.changes);
+    await edit.check?.(before, next.written);
+    this.#validate(pid, next, edit.changes);
+    return { reading, file, before, next };
   }
 
   /** Resolves once the outcome is delivered and remembered. */

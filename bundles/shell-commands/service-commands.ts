@@ -1,6 +1,6 @@
 import { type BundleContext, CruetError, parseFilter, type ServiceReference } from 'cruet';
 import { Command, defineCommand } from 'cruet/shell';
-import { identify, label, report, underlined } from './reports.ts';
+import { identify, label, report, underlined } from '../../lib/console/reports.ts';
 import { propertyLines, visibleProperties } from './service-properties.ts';
 
 const MAX_TIMEOUT_MS = 2 ** 31 - 1;

@@ -3,7 +3,7 @@ import { basename, dirname, join, resolve, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { type Bundle, type BundleContext, CruetError, messageOf, type Paths } from 'cruet';
 import { type FolderWatcher, watchFolder } from 'cruet/files';
-import { label } from '../reports.ts';
+import { label } from '../../../lib/console/reports.ts';
 
 export interface WatchState {
   ids: number[];

@@ -1,7 +1,7 @@
 import type { Bundle, Framework } from 'cruet';
 import { type Command, defineCommand } from 'cruet/shell';
+import { blocks, identify, label, underlined } from '../../../lib/console/reports.ts';
 import { maskUrls } from '../../../lib/text/redaction.ts';
-import { blocks, identify, label, underlined } from '../reports.ts';
 import { select, selectOne, selectorArguments } from './selectors.ts';
 
 /** The commands that say what a bundle is. */

@@ -1,8 +1,8 @@
 import type { Framework } from 'cruet';
 import { type Command, defineCommand } from 'cruet/shell';
+import { blocks, identify, label, underlined } from '../../../lib/console/reports.ts';
 import { localTime } from '../../../lib/text/log-format.ts';
 import { maskUrls } from '../../../lib/text/redaction.ts';
-import { blocks, identify, label, underlined } from '../reports.ts';
 import { select, selectOne, selectorArguments } from './selectors.ts';
 
 /** The commands that find out what is wrong. */

@@ -1,8 +1,8 @@
 import type { Framework } from 'cruet';
 import { type Command, type CompletionRequest, defineCommand } from 'cruet/shell';
+import { force, guardStop } from '../../../lib/console/guard.ts';
 import { withProgress } from '../../../lib/text/progress.ts';
 import { tryEach } from './attempts.ts';
-import { force, guardStop } from './guard.ts';
 import { holdsCredentials, select, selectOne, selectorArguments } from './selectors.ts';
 import { simulate, simulation } from './simulation.ts';
 

@@ -1,9 +1,17 @@
 import { type Bundle, CruetError, type Framework } from 'cruet';
 import { type Command, defineCommand } from 'cruet/shell';
+import {
+  type Forceable,
+  force,
+  guard,
+  guardChange,
+  guardStop,
+  isRunning,
+  systemStartLevel,
+} from '../../../lib/console/guard.ts';
+import { label } from '../../../lib/console/reports.ts';
 import { maskUrls } from '../../../lib/text/redaction.ts';
-import { label } from '../reports.ts';
 import { tryEach } from './attempts.ts';
-import { type Forceable, force, guard, guardChange, guardStop, isRunning, systemStartLevel } from './guard.ts';
 import { select, selectOne, selectorArguments } from './selectors.ts';
 import { simulate, simulation } from './simulation.ts';
 

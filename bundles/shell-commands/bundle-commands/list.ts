@@ -1,7 +1,7 @@
 import type { Framework } from 'cruet';
 import { type Command, defineCommand, type Table } from 'cruet/shell';
+import { systemStartLevel } from '../../../lib/console/guard.ts';
 import { maskUrls } from '../../../lib/text/redaction.ts';
-import { systemStartLevel } from './guard.ts';
 import { select, selectorArguments } from './selectors.ts';
 
 const FIRST_COLUMNS: Table['columns'] = [

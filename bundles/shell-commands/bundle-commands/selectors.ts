@@ -1,7 +1,7 @@
 import { type Bundle, CruetError, type Framework, messageOf } from 'cruet';
 import type { CompletionRequest, Invocation } from 'cruet/shell';
+import { label } from '../../../lib/console/reports.ts';
 import { maskUrls } from '../../../lib/text/redaction.ts';
-import { label } from '../reports.ts';
 
 const MAX_PATTERN_LENGTH = 1000;
 const MAX_PATTERN_INSTRUCTIONS = 10_000;

@@ -1,6 +1,6 @@
 import type { Bundle } from 'cruet';
 import type { Report, Table } from 'cruet/shell';
-import { report } from '../reports.ts';
+import { report } from '../../../lib/console/reports.ts';
 import { tryEach } from './attempts.ts';
 
 export const simulate = { type: 'boolean', description: 'Change nothing; say what else would stop, and why' } as const;

@@ -1,6 +1,6 @@
 import type { Bundle, Framework } from 'cruet';
 import { type Command, defineCommand } from 'cruet/shell';
-import { identify, label, report } from '../reports.ts';
+import { identify, label, report } from '../../../lib/console/reports.ts';
 import { selectOne, selectorArguments } from './selectors.ts';
 
 interface Edge {

@@ -1,10 +1,10 @@
 import { CruetError, type Framework } from 'cruet';
 import { type Command, defineCommand, type Table } from 'cruet/shell';
+import { force, guardStop } from '../../../lib/console/guard.ts';
+import { identify, label } from '../../../lib/console/reports.ts';
 import { maskUrls } from '../../../lib/text/redaction.ts';
-import { identify, label } from '../reports.ts';
 import { tryEach } from './attempts.ts';
 import { type BundleWatcher, sourcePaths } from './bundle-watcher.ts';
-import { force, guardStop } from './guard.ts';
 import { select, selectorArguments } from './selectors.ts';
 
 const MIN_INTERVAL_MS = 100;

@@ -1,6 +1,6 @@
 import type { Bundle, Framework } from 'cruet';
 import { Command, defineCommand } from 'cruet/shell';
-import { blocks, identify, label, underlined } from '../reports.ts';
+import { blocks, identify, label, underlined } from '../../../lib/console/reports.ts';
 import { propertyLines, visibleProperties } from '../service-properties.ts';
 import { select, selectorArguments } from './selectors.ts';
 

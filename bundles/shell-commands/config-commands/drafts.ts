@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { CruetError } from 'cruet';
 import type { ConfigAccess } from 'cruet/config';
 import { type Command, defineCommand } from 'cruet/shell';
-import { report } from '../reports.ts';
+import { report } from '../../../lib/console/reports.ts';
 import { type ConfigConsole, draftOf, isSamePid, printAll, requireDraft, setDraft } from './console.ts';
 import { changeLines } from './history.ts';
 

@@ -1,7 +1,7 @@
 import { CruetError } from 'cruet';
 import type { Configuration, Setting } from 'cruet/config';
 import { type Command, defineCommand } from 'cruet/shell';
-import { report } from '../reports.ts';
+import { report } from '../../../lib/console/reports.ts';
 import { type ConfigConsole, display } from './console.ts';
 import { propertyLines } from './properties.ts';
 

@@ -1,8 +1,8 @@
 import { CruetError } from 'cruet';
 import type { ConfigValues } from 'cruet/config';
 import { type Command, defineCommand, type Invocation, type Report } from 'cruet/shell';
+import { report } from '../../../lib/console/reports.ts';
 import { escapeControls } from '../../../lib/text/log-format.ts';
-import { report } from '../reports.ts';
 import { type ConfigConsole, display, printAll, requireDraft, setDraft } from './console.ts';
 
 const WITHOUT_DRAFT = ', or add -p PID';

@@ -1,7 +1,7 @@
 import { type BundleContext, CruetError, type LogLevel } from 'cruet';
 import { LEVELS, type Level, Log, type LogRecord } from 'cruet/log';
 import { type Command, defineCommand } from 'cruet/shell';
-import { report } from '../reports.ts';
+import { report } from '../../../lib/console/reports.ts';
 import { compileLayout, DEFAULT_PATTERN } from './layout.ts';
 import { tail } from './tail.ts';
 

@@ -1,7 +1,7 @@
 import { type Bundle, type BundleContext, CruetError, type Framework } from 'cruet';
 import { type Command, defineCommand } from 'cruet/shell';
-import { force, guard, isRunning, systemCasualties } from '../bundle-commands/guard.ts';
-import { label } from '../reports.ts';
+import { force, guard, isRunning, systemCasualties } from '../../../lib/console/guard.ts';
+import { label } from '../../../lib/console/reports.ts';
 import { propertyCommands } from './properties.ts';
 import { type ShutdownTimer, shutdownCommand } from './shutdown.ts';
 

@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import { CruetError, type Framework } from 'cruet';
 import { PropertiesFile, writeAtomically } from 'cruet/files';
 import { type Command, type CompletionRequest, defineCommand } from 'cruet/shell';
+import { report } from '../../../lib/console/reports.ts';
 import { looksSecret, maskUrls } from '../../../lib/text/redaction.ts';
-import { report } from '../reports.ts';
 
 const NAME_KEY = 'karaf.name';
 

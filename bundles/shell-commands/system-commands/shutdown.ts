@@ -1,7 +1,7 @@
 import { type BundleContext, CruetError, type ShutdownOptions } from 'cruet';
 import { type Command, defineCommand } from 'cruet/shell';
+import { confirm } from '../../../lib/console/confirmation.ts';
 import { localTime } from '../../../lib/text/log-format.ts';
-import { confirm } from '../confirmation.ts';
 import { instanceName } from './properties.ts';
 
 const MAX_DELAY_MINUTES = 7 * 24 * 60;

@@ -1,7 +1,7 @@
 import type { Bundle, Framework } from 'cruet';
 import type { Invocation } from 'cruet/shell';
-import { confirm } from '../confirmation.ts';
-import { label } from '../reports.ts';
+import { confirm } from './confirmation.ts';
+import { label } from './reports.ts';
 
 export const force = {
   flags: ['-f', '--force'],

@@ -1,6 +1,6 @@
 import type { Bundle } from 'cruet';
 import type { Report } from 'cruet/shell';
-import { escapeControls } from '../../lib/text/log-format.ts';
+import { escapeControls } from '../text/log-format.ts';
 
 /** Such as `hello (7)`. */
 export function label(bundle: Pick<Bundle, 'id' | 'name'>): string {

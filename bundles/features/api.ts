@@ -92,7 +92,8 @@ export interface FeatureOutcome {
 /**
  * A feature id is `name` or `name/version`, where the version may be a range. A change is all or nothing, and rejects
  * with a CruetError that names the cause. What the methods give holds no secret. They trust their caller: changes are
- * for admins.
+ * for admins. Changes take turns, and start bundles, so a bundle must not await one in its `start`, `stop` or a `use`
+ * block: it may be waiting for a change that waits for it.
  */
 export interface Features {
   /** Every version of every feature that is offered or installed, hidden ones too. */

@@ -36,6 +36,10 @@ export async function applyPlan(plan: Plan, { framework, journal, etc, signal }:
       const revision = existing.revisions().find(({ current }) => current)?.number ?? 1;
       await record({ type: 'rollback', ...whereIs(existing), revision });
       await staged.update(existing);
+      if (entry.startLevel !== undefined && entry.startLevel !== existing.startLevel) {
+        await record({ type: 'start-level', ...whereIs(existing), level: existing.startLevel });
+        await existing.setStartLevel(entry.startLevel);
+      }
       continue;
     }
     const { symbolicName } = staged.manifest;
@@ -44,7 +48,13 @@ export async function applyPlan(plan: Plan, { framework, journal, etc, signal }:
       await journal.dropLast();
       throw new CruetError('NAME_TAKEN', `${symbolicName} was installed by someone else meanwhile. Try again.`);
     }
-    await staged.install({ startLevel: entry.startLevel });
+    const { id, name, symbolicName: found } = await staged.install({ startLevel: entry.startLevel });
+    if (found !== symbolicName) {
+      throw new CruetError(
+        'LOCATION_TAKEN',
+        `${entry.location} now holds ${symbolicName}, but ${name} was installed from there. Run bundle:uninstall ${id}.`,
+      );
+    }
   }
   const starting = plan.starts.flatMap(({ symbolicName }) => bundleNamed(framework, symbolicName) ?? []);
   for (const bundle of inStartOrder(starting)) {

@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { basename, isAbsolute, join, relative, resolve, sep } from 'node:path';
 import { type BundleContext, CruetError } from 'cruet';
 import { type ConfigAccess, ConfigAdmin, type ConfigChanges, type ConfigValue } from 'cruet/config';
-import { removeDurably, writeAtomically } from 'cruet/files';
+import { PropertiesFile, removeDurably, writeAtomically } from 'cruet/files';
 
 /** Configurations and the files of features. Whatever lies in etc/ goes through config-admin, which checks it. */
 export class Etc {
@@ -18,6 +18,14 @@ export class Etc {
   async values(pid: string): Promise<Map<string, ConfigValue> | undefined> {
     const configuration = await (await this.#access()).read(pid);
     return configuration && new Map(Object.entries(configuration.written));
+  }
+
+  /** What the release's own file says. Nothing in a checkout, where that file is the one in use. */
+  shippedValues(pid: string): Map<string, string> {
+    const { home, etc } = this.#context.framework.paths;
+    const path = join(home, 'etc', `${basename(pid)}.cfg`);
+    const isShipped = join(home, 'etc') !== etc && existsSync(path);
+    return isShipped ? PropertiesFile.parse(readFileSync(path), path).entries() : new Map();
   }
 
   /** Rejects a PID that could not be written. */

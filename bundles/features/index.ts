@@ -27,11 +27,11 @@ export function start(context: BundleContext): void {
     context.provide(Command, command);
   }
   const automatic = new Automatic(context, store, provisioner);
-  followSettings(automatic, new DeployFolder(automatic));
+  followSettings(automatic, new DeployFolder(automatic), provisioner);
   forgetUninstalledBundles(automatic);
 }
 
-function followSettings(automatic: Automatic, deployFolder: DeployFolder): void {
+function followSettings(automatic: Automatic, deployFolder: DeployFolder, { admitAll }: Provisioner): void {
   const { context, store } = automatic;
   const before = store.state;
   let caughtUp = false;
@@ -51,11 +51,15 @@ function followSettings(automatic: Automatic, deployFolder: DeployFolder): void 
     return caughtUp && listed && deployed && booted;
   }
 
+  // The settings may be absent for now.
+  context.on('bundle', ({ type, bundle }) => type === 'started' && bundle === context.bundle && admitAll());
   context.use({ settings: FeatureSettings }, async ({ settings }) => {
     // Only here is nothing else under way. A later run may come from a feature's own change to these settings.
     const holdsBoot = firstRun && context.framework.state === 'starting' && !settings.featuresBootAsynchronous;
     firstRun = false;
-    if (holdsBoot && (await sync(settings, true))) return;
+    const complete = holdsBoot && (await sync(settings, true));
+    admitAll();
+    if (complete) return;
     background = background.then(async () => {
       await sync(settings, false);
     });

@@ -64,6 +64,7 @@ export class Journal {
       return base64 === undefined ? etc.removeFile(name) : etc.writeFile(name, Buffer.from(base64, 'base64'));
     }
     const bundle = sameBundle(this.#context.framework, action);
-    await (action.type === 'rollback' ? bundle?.rollback(action.revision) : bundle?.[action.type]());
+    if (action.type === 'rollback') return bundle?.rollback(action.revision);
+    return action.type === 'start-level' ? bundle?.setStartLevel(action.level) : bundle?.[action.type]();
   }
 }

@@ -23,6 +23,12 @@ export class Provisioner {
   readonly #context: BundleContext;
   readonly #store: Store;
   #queue: Promise<unknown> = Promise.resolve();
+  /** Call it when the offline changes that the boot waits for are over. */
+  admitAll: () => void = () => {};
+  /** Until then another change would hold the turn that they need, while it waits for the boot. */
+  readonly #admitted = new Promise<void>((resolve) => {
+    this.admitAll = resolve;
+  });
 
   constructor(context: BundleContext, store: Store) {
     this.#context = context;
@@ -39,6 +45,7 @@ export class Provisioner {
     const reader = new Reader(framework, { signal, onProgress: options.onProgress, offline: options.offline });
     const plan = (): Promise<Plan> => planChange(this.#store.state, edit, { framework, reader, etc });
     try {
+      if (!options.offline) await this.#admitted;
       // A first plan does the downloading, so that a slow server keeps no other change waiting.
       await plan().catch(() => undefined);
       return await this.#inTurn(async () => {

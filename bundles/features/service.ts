@@ -8,7 +8,7 @@ import type { Provisioner } from './provisioner.ts';
 import { findRepository, loadDescriptors } from './repositories.ts';
 import { standardDescriptor } from './standard.ts';
 import type { State, Store } from './state.ts';
-import { compareVersions, matches, parseId } from './versions.ts';
+import { highestFirst, matches, parseId } from './versions.ts';
 
 export function createFeatures(context: BundleContext, store: Store, provisioner: Provisioner): Features {
   const { framework } = context;
@@ -19,8 +19,7 @@ export function createFeatures(context: BundleContext, store: Store, provisioner
   function get(id: string): Feature | undefined {
     const wanted = parseId(id);
     const found = listFeatures(store.state, context).filter((each) => matches(each, wanted));
-    const highestFirst = found.sort((a, b) => compareVersions(b.version, a.version));
-    return highestFirst.find(({ state }) => state !== 'Uninstalled') ?? highestFirst[0];
+    return found.find(({ state }) => state !== 'Uninstalled') ?? found.sort(highestFirst)[0];
   }
 
   function installedNames({ installed }: State, ids: readonly string[]): string[] {

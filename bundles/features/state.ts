@@ -45,6 +45,7 @@ export interface KeyEdit {
 export type Action =
   | { readonly type: 'uninstall' | 'start' | 'stop'; readonly symbolicName: string; readonly location: string }
   | { readonly type: 'rollback'; readonly symbolicName: string; readonly location: string; readonly revision: number }
+  | { readonly type: 'start-level'; readonly symbolicName: string; readonly location: string; readonly level: number }
   | { readonly type: 'restore-config'; readonly pid: string; readonly created: boolean; readonly edits: KeyEdit[] }
   | { readonly type: 'delete-config'; readonly pid: string }
   | { readonly type: 'restore-file'; readonly name: string; readonly digest: string; readonly base64?: string };

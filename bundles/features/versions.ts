@@ -13,6 +13,10 @@ export function compareVersions(first: string, second: string): number {
   return a.rank - b.rank;
 }
 
+export function highestFirst(a: { version: string }, b: { version: string }): number {
+  return compareVersions(b.version, a.version);
+}
+
 function partsOf(version: string): { numbers: number[]; qualifier: string; rank: number } {
   const [, major = 0, minor = 0, patch = 0, qualifier = version] = VERSION.exec(version) ?? [];
   const rank = qualifier === '' ? 0 : version.endsWith(`-${qualifier}`) ? -1 : 1;

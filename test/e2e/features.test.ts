@@ -191,6 +191,13 @@ describe.skipIf(lacks('ssh', 'ssh-keygen'))('features', async () => {
     expect([await bundles(), settings().edited]).toEqual([{}, 'mine']);
   });
 
+  test('override replaces a default that nobody has edited', async () => {
+    const config = { name: 'org.apache.karaf.features', override: true, value: 'featuresBoot = chained' };
+    await offer('chain', [{ name: 'chain', config }, { name: 'chained' }]);
+    expect(await exec('feature:install chain')).toBe('');
+    await expect.poll(() => exec('feature:status chained')).toBe('Started\n');
+  });
+
   test('a descriptor in deploy/ is installed, followed and uninstalled', async () => {
     const descriptor = (version) => `<features>
       <feature name="dropped" version="${version}"><bundle>../work/dropped-${version}</bundle></feature>

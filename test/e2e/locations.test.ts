@@ -1,15 +1,29 @@
+import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { readdirSync, rmSync } from 'node:fs';
-import { afterAll, describe, expect, test } from 'vitest';
+import { readdirSync, readFileSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, describe, expect, onTestFinished, test } from 'vitest';
 import { speaker, waitForAnswer, waitForLog, waitForState } from '../support/bundles.ts';
 import { FAILING, startWebServer, tarball } from '../support/features.ts';
-import { lacks } from '../support/programs.ts';
+import { lacks, temporaryFolder } from '../support/programs.ts';
 import { failureOf, sharedContainer } from '../support/shared-container.ts';
 import { startTmux } from '../support/tmux.ts';
 
-describe.skipIf(lacks('ssh', 'ssh-keygen', 'tmux'))('bundle locations', async () => {
+function selfSigned() {
+  const folder = temporaryFolder(afterAll);
+  const [key, path] = [join(folder, 'key.pem'), join(folder, 'cert.pem')];
+  const flags = '-x509 -newkey ed25519 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1'.split(' ');
+  execFileSync('openssl', ['req', ...flags, '-keyout', key, '-out', path], { stdio: 'ignore' });
+  return { path, tls: { key: readFileSync(key), cert: readFileSync(path) } };
+}
+
+describe.skipIf(lacks('ssh', 'ssh-keygen', 'tmux', 'openssl'))('bundle locations', async () => {
   const [web, elsewhere] = [await startWebServer(afterAll), await startWebServer(afterAll)];
-  const container = await sharedContainer({ files: { 'etc/system.properties': 'cruet.bundle.maxBytes = 3000000\n' } });
+  const [trusted, untrusted] = [selfSigned(), selfSigned()];
+  const container = await sharedContainer({
+    env: { NODE_EXTRA_CA_CERTS: trusted.path },
+    files: { 'etc/system.properties': 'cruet.bundle.maxBytes = 3000000\n' },
+  });
   const fail = (command) => failureOf(container, command);
   const packed = (name, answer, version = '1.0.0') =>
     tarball({ name, version }, { 'index.js': speaker(name, `'${answer}'`) });
@@ -37,6 +51,14 @@ describe.skipIf(lacks('ssh', 'ssh-keygen', 'tmux'))('bundle locations', async ()
     expect(await container.exec('bundle:update packed; packed:say')).toBe('two\n');
     expect(await fail('bundle:update single')).toMatch(`${web.host}/single-1.2.0.ts:1`);
     expect(await container.exec('single:say')).toBe('typed\n');
+  });
+
+  test('https: needs a trusted certificate, and never falls back to http:', async () => {
+    const [good, bad] = await Promise.all([trusted, untrusted].map(({ tls }) => startWebServer(onTestFinished, tls)));
+    good.routes.set('/secure.tgz', packed('secure', 'safe')).set('/down.tgz', redirect(`${web.url}/latest`));
+    expect(await container.exec(`bundle:install -s ${good.url}/secure.tgz; secure:say`)).toMatch(/safe\n$/);
+    expect(await fail(`bundle:install ${bad.url}/secure.tgz`)).toContain('certificate');
+    expect(await fail(`bundle:install ${good.url}/down.tgz`)).toContain('from https: to http:');
   });
 
   test('credentials go to their own origin, and to no log or listing', async () => {

@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
+import { createServer as createSecureServer } from 'node:https';
 import { join } from 'node:path';
 import { create } from 'tar';
 import { temporaryFolder, writeFiles } from './programs.ts';
@@ -22,13 +23,13 @@ export function tarball(manifest, files, cleanup = undefined) {
 }
 
 /**
- * A web server on loopback. A route is a body, or a function of the request and the response. `hold(path)` makes a
+ * A web server on loopback, with `tls` a secure one. A route is a body, or a function of the request and the response. `hold(path)` makes a
  * route that sends a first byte and no more, and gives a function that tells how many such responses are open.
  */
-export async function startWebServer(cleanup) {
+export async function startWebServer(cleanup, tls = undefined) {
   const routes = new Map();
   const requests = [];
-  const server = createServer((request, response) => {
+  const server = (tls ? createSecureServer : createServer)({ ...tls }, (request, response) => {
     const path = decodeURIComponent(request.url.replace(/\?.*/, ''));
     const route = routes.get(path);
     requests.push({ path, authorization: request.headers.authorization });
@@ -48,5 +49,5 @@ export async function startWebServer(cleanup) {
     return () => open;
   };
   const host = `127.0.0.1:${server.address().port}`;
-  return { routes, requests, hold, host, url: `http://${host}` };
+  return { routes, requests, hold, host, url: `${tls ? 'https' : 'http'}://${host}` };
 }

@@ -20,13 +20,25 @@ export function isNode(value: unknown): value is Node {
 
 /** `undefined` for a well-formed document that is about something else. */
 export async function readRoot(bytes: Uint8Array): Promise<Node | undefined> {
-  const { text } = decodeText(bytes);
+  const text = textOf(bytes);
   if (text.trimStart().startsWith('<')) return readXml(text);
   const json = await readJson(text);
   const root = isNode(json) && isNode(json.features) ? json.features : json;
   if (!isNode(root)) return undefined;
   const listsFeatures = 'feature' in root || (Array.isArray(root.features) && root.features.every(isNode));
   return listsFeatures || Array.isArray(root.repository) ? root : undefined;
+}
+
+/** What is not Unicode is read in the encoding that its XML declaration names, if it has one. */
+function textOf(bytes: Uint8Array): string {
+  const { text, encoding } = decodeText(bytes);
+  const declared = /^\s*<\?xml[^>]{0,100}encoding\s*=\s*["']([\w.:-]+)/.exec(text)?.[1];
+  if (encoding !== 'windows-1252' || !declared || /^(iso-8859-1|(windows-|cp)1252)$/i.test(declared)) return text;
+  try {
+    return new TextDecoder(declared, { fatal: true }).decode(bytes);
+  } catch {
+    throw new CruetError('INVALID_DESCRIPTOR', `it cannot be read as ${declared}, which it declares. Save it as UTF-8`);
+  }
 }
 
 async function readJson(text: string): Promise<unknown> {

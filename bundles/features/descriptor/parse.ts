@@ -11,7 +11,7 @@ const MAX_START_LEVEL = 2 ** 31 - 1;
 const PLURALS: Readonly<Record<string, string>> = { repository: 'repositories' };
 /** `capability`, `requirement`, `scoping` and `library` are for Karaf's resolver, and are passed over. */
 const FEATURE_KEYS =
-  /^(name|version|description|details|resolver|install|start-?level|hidden|blacklisted|(bundle|feature|config|configfile|conditional|condition|requirement)s?|capabilit(y|ies)|librar(y|ies)|scoping|xmlns.*|\w+:.+)$/i;
+  /^(name|version|description|details|resolver|install|start-?level|hidden|blacklisted|dependency|prerequisite|(bundle|feature|config|configfile|conditional|condition|requirement)s?|capabilit(y|ies)|librar(y|ies)|scoping|xmlns.*|\w+:.+)$/i;
 
 export interface Descriptor {
   readonly name: string;

@@ -67,6 +67,12 @@ async function prepareProject(folder: string, wanted: object, { version, paths }
 }
 
 async function runNpm(folder: string, limitMs: number, { signal, onProgress }: FetchOptions): Promise<void> {
+  // Whatever it is told, npm 10 runs the prepare script of a git dependency that it can fetch without git.
+  const shells = join(folder, 'shells');
+  await mkdir(shells);
+  await writeFile(join(shells, 'sh'), '#!/bin/sh\necho "Scripts of dependencies are not run" >&2\nexit 1\n', {
+    mode: 0o755,
+  });
   signal?.throwIfAborted();
   const beside = dirname(process.execPath);
   // On Windows npm is a batch file, which only a shell could run.
@@ -74,7 +80,7 @@ async function runNpm(folder: string, limitMs: number, { signal, onProgress }: F
     process.platform === 'win32' ? [process.execPath, join(beside, 'node_modules/npm/bin/npm-cli.js')] : [];
   const child = spawn(program, [...first, 'install', '--prefix', folder, ...FLAGS], {
     cwd: folder,
-    env: { ...process.env, PATH: `${process.env.PATH}${delimiter}${beside}`, npm_config_allow_git: 'none' },
+    env: { ...process.env, PATH: [shells, process.env.PATH, beside].join(delimiter), npm_config_allow_git: 'none' },
     stdio: ['ignore', 'ignore', 'pipe'],
   });
   const errors: string[] = [];

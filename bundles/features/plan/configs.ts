@@ -4,7 +4,7 @@ import { parseValues } from '../descriptor/parse.ts';
 import { digestOf } from '../digest.ts';
 import type { Etc } from '../etc.ts';
 import type { Reader } from '../locations/reader.ts';
-import type { Action, KeyEdit, State, WrittenConfig } from '../state.ts';
+import type { Action, KeyEdit, State } from '../state.ts';
 import type { Part, Request } from './request.ts';
 
 export interface ConfigPlan {
@@ -18,6 +18,14 @@ interface Inputs {
   readonly reader: Reader;
   readonly request: Request;
   readonly notes: string[];
+}
+
+interface Origins {
+  /** The digest of each value that a feature wrote. */
+  readonly written: ReadonlyMap<string, string>;
+  readonly shipped: ReadonlyMap<string, string>;
+  /** Another feature names the PID too, so a key that this one lacks may be the other's. */
+  readonly shared: boolean;
 }
 
 type Values = Map<string, ConfigValue>;
@@ -42,7 +50,8 @@ export async function planConfigs(
       : config.values;
     const record = present && draft.configs.find((each) => each.pid === pid);
     const shared = after.flatMap(({ content }) => content.configs).filter((each) => each.pid === pid).length > 1;
-    const edits = editsFor({ ...config, values: wanted }, present, record, shared, notes);
+    const origins = { written: new Map(record?.digests), shipped: etc.shippedValues(pid), shared };
+    const edits = editsFor({ ...config, values: wanted }, present, origins, notes);
     if (present && edits.length === 0) continue;
     await etc.check(pid);
     const values = new Map(present);
@@ -78,23 +87,24 @@ export async function planConfigs(
   return plan;
 }
 
-/** A value that no feature wrote, and the removal of one that a feature wrote, are edits, and stand. */
+/** A value that neither a feature nor the release wrote, and the removal of one that a feature wrote, are edits, and stand. */
 function editsFor(
   { pid, values, append, override }: FeatureConfig,
   present: Values | undefined,
-  record: WrittenConfig | undefined,
-  shared: boolean,
+  { written, shipped, shared }: Origins,
   notes: string[],
 ): KeyEdit[] {
   if (present && !append && !override) return [];
-  const digests = new Map(record?.digests);
   const wanted = new Map(Object.entries(values));
-  const dropped = override && !shared ? [...digests.keys()].filter((key) => !wanted.has(key)) : [];
+  const dropped = override && !shared ? [...written.keys()].filter((key) => !wanted.has(key)) : [];
   const kept: string[] = [];
   const edits = [...wanted.keys(), ...dropped].flatMap((key) => {
     const [before, after] = [present?.get(key), wanted.get(key)];
     if (before?.toString() === after || (before !== undefined && !override)) return [];
-    if (digestOfValue(before) === digests.get(key)) return { key, before, after };
+    const isUnedited = written.has(key)
+      ? digestOfValue(before) === written.get(key)
+      : before === undefined || before === shipped.get(key);
+    if (isUnedited) return { key, before, after };
     if (override) kept.push(key);
     return [];
   });

@@ -5,7 +5,7 @@ import type { Etc } from '../etc.ts';
 import type { Reader } from '../locations/reader.ts';
 import { STANDARD_URL, standardDescriptor } from '../standard.ts';
 import type { State } from '../state.ts';
-import { compareVersions, idOf } from '../versions.ts';
+import { highestFirst, idOf } from '../versions.ts';
 import { type BundlePlan, planBundles } from './bundles.ts';
 import { type ConfigPlan, planConfigs } from './configs.ts';
 import type { Part, Request } from './request.ts';
@@ -60,12 +60,11 @@ function partsOf(installed: readonly FeatureDefinition[], isFresh: (part: Omit<P
 /** An installed feature stays as it is unless it is upgraded. A standard one follows the release. */
 function choicesFor(state: State, { upgraded = [] }: Request, framework: Framework): Choices {
   const all = descriptorsOf(state, framework).flatMap(({ features }) => features);
-  const offered = (name: string): FeatureDefinition[] =>
-    all.filter((each) => each.name === name).sort((a, b) => compareVersions(b.version, a.version));
+  const offered = (name: string): FeatureDefinition[] => all.filter((each) => each.name === name).sort(highestFirst);
   const allowed = (name: string): FeatureDefinition[] => {
     const installed = state.installed.find((each) => each.name === name);
     if (!installed) return offered(name);
-    if (upgraded.includes(name)) return [...offered(name), installed];
+    if (upgraded.includes(name)) return [...offered(name), installed].sort(highestFirst);
     const isStandard = installed.repositoryUrl === STANDARD_URL;
     const current = (isStandard && offered(name).find((each) => each.repositoryUrl === STANDARD_URL)) || installed;
     return upgraded.length > 0 ? [current, ...offered(name)] : [current];

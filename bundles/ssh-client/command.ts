@@ -3,7 +3,7 @@ import { type BundleContext, CruetError } from 'cruet';
 import { type Command, defineCommand } from 'cruet/shell';
 import { FORWARDED_AGENT, type ForwardedAgent } from 'cruet/ssh';
 import type { Connection } from './connect.ts';
-import type { Operator } from './operator.ts';
+import { converse } from './conversation.ts';
 import { DEFAULT_DELAY_SECONDS, retrying } from './retry.ts';
 
 export function sshCommand(context: BundleContext): Command {
@@ -40,95 +40,33 @@ export function sshCommand(context: BundleContext): Command {
       if (keyfile) await invocation.requireRole('admin', 'Reading a key file');
       const isAdmin = await session.hasRole('admin');
 
-      const [{ connect }, { runRemote }] = await Promise.all([import('./connect.ts'), import('./remote.ts')]);
-      const { signal, release } = eitherOf(invocation.signal, context.signal);
-      const operator: Operator = {
-        notify: (line) => void invocation.warn(line).catch(() => undefined),
-        trace: (line) => context.log.debug(line),
-        ask: (prompt, how) => invocation.ask(prompt, how),
-        canAnswer: invocation.interactive,
-      };
-      const attempt = (): Promise<Connection> =>
-        connect({
-          host,
-          port,
-          credentials: {
-            user,
-            password,
-            keyFile: keyfile && resolve(context.framework.paths.base, keyfile),
-            forwardedAgent: session.state.get(FORWARDED_AGENT) as ForwardedAgent | undefined,
-            useOwnKeys: isAdmin,
-          },
-          environment: context.framework,
-          operator,
-          unknownHost: options.quiet ? 'accept' : 'ask',
-          // Nobody passes for another user in the audit log.
-          localContainer: isAdmin && user === session.identity.user ? 'key' : 'known',
-          signal,
-        });
-
-      const scope = context.child();
-      try {
+      const { connect } = await import('./connect.ts');
+      const command = args.command.join(' ') || undefined;
+      const status = await converse(context, invocation, command, async (operator, signal) => {
+        const attempt = (): Promise<Connection> =>
+          connect({
+            host,
+            port,
+            credentials: {
+              user,
+              password,
+              keyFile: keyfile && resolve(context.framework.paths.base, keyfile),
+              forwardedAgent: session.state.get(FORWARDED_AGENT) as ForwardedAgent | undefined,
+              useOwnKeys: isAdmin,
+            },
+            environment: context.framework,
+            operator,
+            unknownHost: options.quiet ? 'accept' : 'ask',
+            // Nobody passes for another user in the audit log.
+            localContainer: isAdmin && user === session.identity.user ? 'key' : 'known',
+            signal,
+          });
         await invocation.warn(`Connecting to host ${host} on port ${port}`);
         const open = await retrying(attempt, { retries, delaySeconds: DEFAULT_DELAY_SECONDS, operator, signal });
-        scope.add(open.close);
-        await invocation.warn('Connected');
-        const command = args.command.join(' ') || undefined;
-        const errors = lineWriter(invocation.warn);
-        const status =
-          command === undefined && invocation.interactive
-            ? await invocation.withTerminal((terminal) => {
-                const write = (data: Uint8Array): Promise<void> => terminal.write(data);
-                return runRemote(open, { terminal, input: terminal.input, write, writeError: write, signal });
-              })
-            : await runRemote(open, {
-                command,
-                input: invocation.input,
-                write: (data) => invocation.write(data),
-                writeError: errors.write,
-                signal,
-              }).finally(errors.end);
-        invocation.setStatus(status);
-      } finally {
-        release();
-        await scope.close();
-      }
+        await invocation.warn('Connected').catch(() => undefined);
+        return open;
+      });
+      invocation.setStatus(status);
     },
   });
-}
-
-/** `AbortSignal.any` would leave a trace of each command on the bundle's signal. */
-function eitherOf(command: AbortSignal, bundle: AbortSignal): { signal: AbortSignal; release(): void } {
-  const either = new AbortController();
-  const stopped = new CruetError('SSH_CLIENT_STOPPED', 'The connection was closed: the ssh-client bundle has stopped');
-  const abort = (): void => either.abort(command.aborted ? command.reason : stopped);
-  for (const each of [command, bundle]) each.addEventListener('abort', abort);
-  if (command.aborted || bundle.aborted) abort();
-  const release = (): void => {
-    for (const each of [command, bundle]) each.removeEventListener('abort', abort);
-  };
-  return { signal: either.signal, release };
-}
-
-const LONGEST_LINE = 64 * 1024;
-
-/** A command's error stream takes lines, and a server sends bytes. */
-function lineWriter(print: (line: string) => Promise<void>): {
-  write(data: Uint8Array): Promise<void>;
-  end(): Promise<void>;
-} {
-  const decoder = new TextDecoder();
-  let rest = '';
-  const end = async (): Promise<void> => {
-    const line = rest;
-    rest = '';
-    if (line) await print(line);
-  };
-  const write = async (data: Uint8Array): Promise<void> => {
-    const lines = (rest + decoder.decode(data, { stream: true })).split('\n');
-    rest = lines.pop() ?? '';
-    for (const line of lines) await print(line);
-    if (rest.length > LONGEST_LINE) await end();
-  };
-  return { write, end };
 }

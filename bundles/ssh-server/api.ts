@@ -1,6 +1,7 @@
 import type { Duplex } from 'node:stream';
-import { serviceKey } from 'cruet';
+import { type Environment, serviceKey } from 'cruet';
 import type { Identity } from 'cruet/security';
+import type { Invocation } from 'cruet/shell';
 
 /** The bytes of one SSH channel, untranslated. Any login gets this far: checking roles is up to the provider. */
 export interface SshChannel {
@@ -41,3 +42,21 @@ export interface ForwardedAgent {
 
 /** The key of the `ForwardedAgent`, if there is one, in a shell session's `state`. */
 export const FORWARDED_AGENT = 'cruet.ssh.agent';
+
+export interface SshVisit {
+  /** Of a container on this machine. Its files give its address, its host key and its local key. */
+  readonly environment: Environment;
+  /** Without one, a console. */
+  readonly command?: string | undefined;
+  /** By default, the container's first user. */
+  readonly user?: string | undefined;
+  /** Either takes the place of the local key. */
+  readonly password?: string | undefined;
+  readonly keyFile?: string | undefined;
+}
+
+export interface SshClient {
+  /** Joins a running command, whose user must be an admin, to another container. Gives the remote exit status. */
+  visit(invocation: Invocation, visit: SshVisit): Promise<number>;
+}
+export const SshClient = serviceKey<SshClient>('cruet.ssh.Client');

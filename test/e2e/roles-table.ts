@@ -10,6 +10,7 @@ const REALM = { before: 'jaas:realm-manage' };
 const FEATURE = { before: 'feature:install scr', after: 'feature:uninstall scr' };
 const NO_TERMINAL = { fails: 'add -t' };
 const NO_COMPONENT = { fails: 'absent' };
+const NO_INSTANCE = { fails: 'There is no instance' };
 const ACL = 'org.apache.karaf.command.acl.bundle';
 
 /** What the rows work on. */
@@ -100,6 +101,15 @@ export const ROWS = [
 
   ['viewer', 'health:check --live'],
   ['viewer', 'http:list'],
+
+  ['admin', 'instance:connect absent echo', NO_INSTANCE],
+  ['admin', 'instance:create child', { after: 'instance:destroy child' }],
+  ['admin', 'instance:destroy absent', NO_INSTANCE],
+  ['viewer', 'instance:list'],
+  ['admin', 'instance:list -o'],
+  ['admin', 'instance:start absent', NO_INSTANCE],
+  ['viewer', 'instance:status root'],
+  ['admin', 'instance:stop absent', NO_INSTANCE],
 
   ['admin', 'jaas:cancel'],
   ['admin', 'jaas:group-add viewer team', REALM],

@@ -1,5 +1,5 @@
 import { readdir, readFile, rm } from 'node:fs/promises';
-import { basename, join } from 'node:path';
+import { basename, join, relative } from 'node:path';
 import type { Environment, Paths } from 'cruet';
 import { PropertiesFile, writeAtomically } from 'cruet/files';
 import { DEFAULTS, ENDPOINT_FILE, readRecord, SERVER_BUNDLE, SHELL_PID } from '../../lib/ssh/records.ts';
@@ -9,6 +9,8 @@ export const HTTP_PORT = 'org.osgi.service.http.port';
 export const DEFAULT_HTTP_PORT = 8181;
 /** A child's HTTP server keeps to this address, wherever its SSH server listens. */
 export const HTTP_HOST = '127.0.0.1';
+/** The base of the container at the top of the family, relative to a child's. */
+export const ANCESTOR_PROPERTY = 'cruet.instance.ancestor';
 const CONSOLE_BUNDLES = ['config-admin', 'log', 'security', 'shell', 'shell-commands', 'ssh-server'];
 
 export interface Addresses {
@@ -39,9 +41,9 @@ export function childEnvironment(parent: Environment, base: string): Environment
 }
 
 /** Turns the default files, fresh from `cruet init`, into this child's. */
-export async function customise(base: string, layout: Layout): Promise<void> {
+export async function customise(base: string, ancestor: string, layout: Layout): Promise<void> {
   const { name, sshPort, sshHost, httpPort, features, featureUrls } = layout;
-  await edit(base, 'system.properties', { 'karaf.name': name });
+  await edit(base, 'system.properties', { 'karaf.name': name, [ANCESTOR_PROPERTY]: relative(base, ancestor) });
   await edit(base, `${SHELL_PID}.cfg`, { sshPort: String(sshPort), sshHost });
   await edit(base, `${HTTP_PID}.cfg`, {
     [HTTP_PORT]: String(httpPort),

@@ -5,6 +5,7 @@ import { ConfigAdmin } from 'cruet/config';
 import { DEFAULTS, SHELL_PID } from '../../lib/ssh/records.ts';
 import {
   type Addresses,
+  ANCESTOR_PROPERTY,
   addressesOf,
   childEnvironment,
   customise,
@@ -100,7 +101,7 @@ export class Instances {
       const mark = await claimFolder(location);
       try {
         await this.#launcher.run(location, ['init']);
-        await customise(location, { ...request, ...addresses });
+        await customise(location, this.#ancestor(), { ...request, ...addresses });
         const ports = [addresses.sshPort, addresses.httpPort];
         await writeRegistry(this.#base, [...entries, { name, location, mark, ports, options }]);
       } catch (error) {
@@ -184,6 +185,10 @@ export class Instances {
     };
   }
 
+  #ancestor(): string {
+    return resolve(this.#base, this.#context.framework.properties.get(ANCESTOR_PROPERTY) ?? '.');
+  }
+
   async #describe({ name, location, options }: Entry): Promise<Instance> {
     // One child that cannot be read must not hide the others.
     const status = existsSync(location) ? await this.#launcher.status(location).catch(() => undefined) : undefined;
@@ -196,7 +201,9 @@ export class Instances {
   async #chooseAddresses(request: CreateRequest, entries: readonly Entry[]): Promise<Addresses> {
     const root = this.#root();
     const owners = [root.sshPort, root.httpPort].map((port) => [port, root.name] as const);
-    for (const { name, location, ports } of await withDescendants(entries)) {
+    const ancestor = this.#ancestor();
+    const elders = ancestor === this.#base ? [] : [{ name: ancestor, location: ancestor, ports: [], options: '' }];
+    for (const { name, location, ports } of await withDescendants([...entries, ...elders])) {
       const { sshPort, httpPort } = await addressesOf(location, false);
       owners.push(...[...ports, sshPort, httpPort].map((port) => [port, name] as const));
     }

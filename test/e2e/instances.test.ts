@@ -134,6 +134,32 @@ describe.skipIf(lacks('ssh'))('a child instance', { timeout: 180_000 }, () => {
     expect(await failureOf(parent, `instance:start ${name}`)).toMatch(new RegExp(`did not start.*${taken}`));
   });
 
+  it('boots its features, and keeps its own children off the ports of its siblings', async () => {
+    tidy();
+    parent.write({ 'shop.json': { name: 'shop', features: [{ name: 'shop', version: '1.0.0' }] } });
+    await create('elder', `-f shop -furl file:${parent.path('shop.json')}`);
+    const sibling = await create('younger');
+    await parent.exec('instance:start elder; instance:connect elder instance:create niece');
+    const ask = async (command) => JSON.parse(await parent.exec(`instance:connect elder ${command} --json`));
+    expect(await ask('feature:list')).toContainEqual(expect.objectContaining({ name: 'shop', state: 'Started' }));
+    const [, niece] = await ask('instance:list');
+    expect(new Set([sibling, niece].flatMap((row) => [row.sshPort, row.httpPort])).size).toBe(4);
+  });
+
+  it('can be stopped while its start hangs', async () => {
+    tidy();
+    const { location } = await create('stuck', '-b -o=-Dcruet.lifecycle.timeout=170000');
+    writeFiles(location, { 'deploy/loop.js': `import { writeFileSync } from 'node:fs';
+        export function start() {
+          writeFileSync('on', '');
+          Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);
+        }` });
+    const starting = failureOf(parent, 'instance:start stuck');
+    await expect.poll(() => existsSync(`${location}/on`), { timeout: 45_000 }).toBe(true);
+    expect(await parent.exec('instance:stop -f stuck')).toBe('Stopped stuck\n');
+    expect(await starting).toContain('before it was ready');
+  });
+
   it.each([
     ['instance:create ../up', 'cannot name an instance'],
     ['instance:create registry.json', 'cannot name an instance'],

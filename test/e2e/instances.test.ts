@@ -8,6 +8,8 @@ import { failureOf, sharedContainer } from '../support/shared-container.ts';
 import { startTmux } from '../support/tmux.ts';
 
 const REGISTRY = 'instances/registry.json';
+/** For waits that span a first boot. */
+const SLOW = { timeout: 60_000 };
 const parent = await sharedContainer();
 
 /** Creates a child, which is stopped when the test ends, and gives its row. Like its parent, it keeps to loopback. */
@@ -82,7 +84,7 @@ describe.skipIf(lacks('ssh'))('a child instance', { timeout: 180_000 }, () => {
     // The bundle stops while the child is still starting.
     const starting = container.ssh('instance:start beta');
     await expect
-      .poll(() => rowOf('beta', container))
+      .poll(() => rowOf('beta', container), SLOW)
       .toMatchObject({ state: 'Starting', pid: expect.toSatisfy(Boolean) });
     const { pid } = await rowOf('beta', container);
     await container.exec('bundle:restart -f instance');
@@ -95,7 +97,7 @@ describe.skipIf(lacks('ssh'))('a child instance', { timeout: 180_000 }, () => {
     await container.start();
     expect(await rowOf('beta', container)).toMatchObject({ state: 'Started', pid });
     const question = "instance:connect beta 'system:name; config:property-get -p app colour'";
-    await expect.poll(() => container.exec(question)).toBe('beta\nblue\n');
+    await expect.poll(() => container.exec(question), SLOW).toBe('beta\nblue\n');
     expect(existsSync(`${location}/deploy/http.link`)).toBe(false);
 
     process.kill(pid, 'SIGKILL');
@@ -149,13 +151,15 @@ describe.skipIf(lacks('ssh'))('a child instance', { timeout: 180_000 }, () => {
   it('can be stopped while its start hangs', async () => {
     tidy();
     const { location } = await create('stuck', '-b -o=-Dcruet.lifecycle.timeout=170000');
-    writeFiles(location, { 'deploy/loop.js': `import { writeFileSync } from 'node:fs';
+    writeFiles(location, {
+      'deploy/loop.js': `import { writeFileSync } from 'node:fs';
         export function start() {
           writeFileSync('on', '');
           Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);
-        }` });
+        }`,
+    });
     const starting = failureOf(parent, 'instance:start stuck');
-    await expect.poll(() => existsSync(`${location}/on`), { timeout: 45_000 }).toBe(true);
+    await expect.poll(() => existsSync(`${location}/on`), SLOW).toBe(true);
     expect(await parent.exec('instance:stop -f stuck')).toBe('Stopped stuck\n');
     expect(await starting).toContain('before it was ready');
   });

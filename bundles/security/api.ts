@@ -54,6 +54,18 @@ export interface CommandAccess {
   readonly role: string;
 }
 
+/** An operation of an MBean, or an attribute as `getX`, `isX` or `setX`. */
+export interface MBeanMethod {
+  readonly domain: string;
+  /** Those of the object name, in the order they were written. */
+  readonly keys: readonly (readonly [key: string, value: string])[];
+  readonly name: string;
+  /** Of the parameters, by their names in Java. */
+  readonly types: readonly string[];
+  /** Its own least role, which holds unless a jmx.acl file says otherwise. */
+  readonly role: string;
+}
+
 export interface AuditEvent {
   readonly identity: Pick<Identity, 'user' | 'origin'>;
   readonly type: 'login' | 'logout' | 'refusal' | 'change';
@@ -75,6 +87,10 @@ export interface Security {
    * by its short name, if it has one, then the arguments. Without `words`: whether they may run it in any form.
    */
   permitsCommand(roles: readonly string[], command: CommandAccess, words?: readonly string[]): boolean;
+  /** Whether someone with `roles` may call a method. Without `args`: whether they may with some arguments. */
+  permitsMBean(roles: readonly string[], method: MBeanMethod, args?: readonly string[]): boolean;
+  /** Since the security bundle started. */
+  loginCounts(): { accepted: number; refused: number };
   audit(event: AuditEvent): void;
 }
 export const Security = serviceKey<Security>('cruet.security.Security');

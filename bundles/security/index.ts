@@ -2,6 +2,7 @@ import { setMaxListeners } from 'node:events';
 import type { BundleContext } from 'cruet';
 import { Command } from 'cruet/shell';
 import { CommandAcls } from './acl/command-acls.ts';
+import { MBeanAcls } from './acl/mbean-acls.ts';
 import { Security } from './api.ts';
 import { AuditLog } from './audit-log.ts';
 import { Backoff } from './backoff.ts';
@@ -31,11 +32,14 @@ export async function start(context: BundleContext): Promise<void> {
   auditLog.create();
   const logins = new Logins(context, new Backoff(currentSettings, context.signal), (event) => auditLog.write(event));
   const acls = new CommandAcls(context);
+  const mbeanAcls = new MBeanAcls(context);
   const security: Security = {
     login: (request) => logins.login(request),
     knowsKey: (realmName, user, key, origin) => logins.knowsKey(realmName, user, key, origin),
     rolesOf: (identity) => logins.rolesOf(identity),
     permitsCommand: (roles, command, words) => acls.permits(roles, command, words),
+    permitsMBean: (roles, method, args) => mbeanAcls.permits(roles, method, args),
+    loginCounts: () => ({ ...logins.counts }),
     audit: (event) => auditLog.write(event),
   };
   context.provide(Security, security);

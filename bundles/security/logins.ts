@@ -8,6 +8,7 @@ const REALM_TIME_LIMIT_MS = 20_000;
 
 /** Logs users in through the realms, and tells whether a login still stands. */
 export class Logins {
+  readonly counts = { accepted: 0, refused: 0 };
   readonly #context: BundleContext;
   readonly #backoff: Backoff;
   readonly #audit: (event: AuditEvent) => void;
@@ -24,8 +25,10 @@ export class Logins {
     try {
       const identity = await this.#identify(request);
       this.#audit({ identity, type: 'login', action: identity.proof ? `${action} (${identity.proof})` : action });
+      this.counts.accepted++;
       return identity;
     } catch (error) {
+      this.counts.refused++;
       const failure = messageOf(error);
       this.#audit({ identity: { user, origin }, type: 'refusal', action, failure });
       this.#context.log.warn(`Refused the login of ${quoteName(user)} from ${origin}: ${failure}`);

@@ -7,7 +7,7 @@ import { writeAtomically } from '../files/durable.ts';
 const BASE_FORMAT = 1;
 const MARKER = 'base.json';
 /** A checkout is its own base, so its etc/ may hold keys and the user's settings too. Those are no defaults. */
-const DEFAULT_FILE = /^((org\.apache|org\.ops4j|cruet)\..*\.cfg|system\.properties|shell\.init\.script)$/;
+const DEFAULT_FILE = /^((org\.apache|org\.ops4j|cruet)\..*\.cfg|jmx\.acl\.cfg|system\.properties|shell\.init\.script)$/;
 
 interface BaseMarker {
   readonly format: number;

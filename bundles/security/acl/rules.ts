@@ -12,27 +12,31 @@ interface ArgumentRule {
 /** A pattern that only looks for an option, as `.*[-][f].*` does. It is given its intent, and spares `my-feature`. */
 const OPTION_PATTERN = /^\.\*(--?[a-z][\w-]*)\.\*$/i;
 
-/** The rules of one command ACL file, in Karaf's order: by arguments, then by name, then the longest wildcard. */
-export class CommandRules {
+/** The rules of one ACL file, in Karaf's order: by arguments, then by name, then the longest wildcard. */
+export class AclRules {
   readonly problems: string[] = [];
   readonly #byArguments = new Map<string, ArgumentRule[]>();
   readonly #byName = new Map<string, readonly string[]>();
   readonly #wildcards: { pattern: string; roles: readonly string[] }[] = [];
   readonly #broken = new Set<string>();
 
-  constructor(rules: Readonly<Record<string, string>>, spellingsOf: Spellings) {
+  /** Commands have `spellingsOf`. The methods of MBeans have none, and may have a signature after their name. */
+  constructor(rules: Readonly<Record<string, string>>, spellingsOf?: Spellings) {
     for (const [key, value] of Object.entries(rules)) {
       const roles = splitList(value.replace(/#.*/s, ''));
       const name = key.replace(/[[(].*/s, '').trim();
+      const rest = key.trim().slice(name.length).trim();
+      const signature = (!spellingsOf && /^\([^)]*\)/.exec(rest)?.[0]) || '';
+      const target = name + signature.replace(/\s/g, '');
       try {
-        if (name !== key.trim()) {
-          const rule = { matches: argumentTest(name, key.trim().slice(name.length).trim(), spellingsOf), roles };
-          if (name.includes('*')) throw new Error('a name with * takes no arguments');
-          this.#byArguments.set(name, [...(this.#byArguments.get(name) ?? []), rule]);
+        if (rest !== '' && name.includes('*')) throw new Error('a name with * takes no arguments');
+        if (rest !== signature) {
+          const rule = { matches: argumentTest(name, rest.slice(signature.length).trim(), spellingsOf), roles };
+          this.#byArguments.set(target, [...(this.#byArguments.get(target) ?? []), rule]);
         } else if (name.startsWith('*') || name.endsWith('*')) {
           this.#wildcards.push({ pattern: name, roles });
         } else {
-          this.#byName.set(name, roles);
+          this.#byName.set(target, roles);
         }
       } catch (error) {
         this.#broken.add(name);
@@ -49,9 +53,19 @@ export class CommandRules {
 
   /** The roles of which any one suffices, or `undefined` if no rule matches. Without `words`, rules on them are skipped. */
   rolesFor(name: string, words?: readonly string[]): readonly string[] | undefined {
+    return (
+      this.exactRolesFor(name, words) ?? this.#wildcards.find(({ pattern }) => matchesWildcard(pattern, name))?.roles
+    );
+  }
+
+  /** As `rolesFor`, without the wildcards. */
+  exactRolesFor(name: string, words?: readonly string[]): readonly string[] | undefined {
     const hits = words ? (this.#byArguments.get(name) ?? []).filter((rule) => rule.matches(words)) : [];
-    if (hits.length > 0) return hits.flatMap((rule) => rule.roles);
-    return this.#byName.get(name) ?? this.#wildcards.find(({ pattern }) => matchesWildcard(pattern, name))?.roles;
+    return hits.length > 0 ? hits.flatMap((rule) => rule.roles) : this.#byName.get(name);
+  }
+
+  has(key: string): boolean {
+    return this.#byName.has(key);
   }
 
   /** The roles that may run the command with certain arguments. */
@@ -66,18 +80,19 @@ function matchesWildcard(pattern: string, name: string): boolean {
   return pattern.endsWith('*') ? name.startsWith(core) : name === pattern;
 }
 
-function argumentTest(name: string, list: string, spellingsOf: Spellings): ArgumentRule['matches'] {
+function argumentTest(name: string, list: string, spellingsOf?: Spellings): ArgumentRule['matches'] {
   const [, opening, body = '', closing] = /^\[\s*(["/])(.*)(["/])\s*\]$/s.exec(list) ?? [];
   if (!opening || opening !== closing) {
     throw new Error('arguments are written as ["text"] or [/pattern/], with \\ before each blank, = and :');
   }
   const exact = opening === '"';
   const option = exact ? undefined : OPTION_PATTERN.exec(body.replace(/\[([\w-])\]/g, '$1'))?.[1];
-  if (option) return (words) => spellingsOf(name, option).some((flag) => words.includes(flag));
+  if (option && spellingsOf) return (words) => spellingsOf(name, option).some((flag) => words.includes(flag));
   const items = body.split(exact ? /"\s*,\s*"/ : /\/\s*,\s*\//);
   const tests = items.map((item) => (exact ? (text: string) => text === item : compile(item)));
   const matchesEach = (texts: readonly string[]): boolean =>
     texts.length === tests.length && texts.every((text, index) => tests[index]?.(text));
+  if (!spellingsOf) return matchesEach;
   // Karaf's rules see all the words as one text, such as `[-f, 12]`.
   return (words) => matchesEach([`[${words.join(', ')}]`]) || matchesEach(words);
 }

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { CommandRules } from '../../../bundles/security/acl/rules.ts';
+import { AclRules } from '../../../bundles/security/acl/rules.ts';
 
 const oneSpelling = (_command, flag) => [flag];
 
@@ -31,20 +31,20 @@ test.each([
     'stop[/.*[-][f].*/]': 'force',
     watch: '',
   };
-  expect(new CommandRules(rules, oneSpelling).rolesFor(name, words)).toEqual(roles);
+  expect(new AclRules(rules, oneSpelling).rolesFor(name, words)).toEqual(roles);
 });
 
 test('no rule, no answer', () => {
-  expect(new CommandRules({ 'stop[/1/]': 'admin' }, oneSpelling).rolesFor('stop', ['2'])).toBeUndefined();
+  expect(new AclRules({ 'stop[/1/]': 'admin' }, oneSpelling).rolesFor('stop', ['2'])).toBeUndefined();
 });
 
 test('a pattern that would backtrack for ever ends', () => {
-  const rules = new CommandRules({ 'stop[/.(a+)+b/]': 'admin' }, oneSpelling);
+  const rules = new AclRules({ 'stop[/.(a+)+b/]': 'admin' }, oneSpelling);
   expect(rules.rolesFor('stop', ['a'.repeat(10_000)])).toBeUndefined();
 });
 
 test.each(['stop[/(?=a)/]', 'stop[/a', 'stop(long)', 'st*[/a/]'])('%s marks its command as broken', (key) => {
-  const rules = new CommandRules({ [key]: 'admin' }, oneSpelling);
+  const rules = new AclRules({ [key]: 'admin' }, oneSpelling);
   expect([rules.isBroken('stop'), rules.isBroken('list')]).toEqual([true, false]);
   expect(rules.problems).toEqual([expect.stringContaining(key)]);
 });

@@ -2,7 +2,7 @@ import type { Server } from 'node:http';
 import type { BundleContext, Logger, ServiceReference } from 'cruet';
 import type { Identity } from 'cruet/security';
 import type { Route } from './api.ts';
-import type { HttpSettings } from './settings.ts';
+import { DEFAULT_SETTINGS, type HttpSettings } from './settings.ts';
 
 /** Change it with the shapes below: a run claims only a hub that it understands. */
 export const HUB_NAME = 'hub-1';
@@ -45,7 +45,6 @@ export interface Hub {
   /** Absent between two runs. */
   context: BundleContext | undefined;
   log: Logger;
-  /** Present from the moment anything listens. */
   settings: HttpSettings;
   closed: boolean;
   listeners: Listener[];
@@ -63,7 +62,7 @@ export function createHub(log: Logger): Hub {
   return {
     context: undefined,
     log,
-    settings: {} as HttpSettings,
+    settings: DEFAULT_SETTINGS,
     closed: false,
     listeners: [],
     mounts: new Set(),
@@ -79,17 +78,17 @@ export function notifyWatchers(hub: Hub): void {
   for (const watcher of [...hub.watchers]) watcher();
 }
 
-/** Resolves when `condition` holds, the time is up, or the server has stopped for good. */
-export async function until(hub: Hub, timeoutMs: number, condition: () => unknown): Promise<void> {
-  if (hub.closed || condition()) return;
-  await new Promise<void>((resolve) => {
-    const finish = (): void => {
+/** Resolves to true when `condition` holds or the server has stopped for good, and to false when the time is up. */
+export async function until(hub: Hub, timeoutMs: number, condition: () => unknown): Promise<boolean> {
+  if (hub.closed || condition()) return true;
+  return new Promise((resolve) => {
+    const finish = (inTime: boolean): void => {
       clearTimeout(timer);
       hub.watchers.delete(watcher);
-      resolve();
+      resolve(inTime);
     };
-    const watcher = (): void => void ((hub.closed || condition()) && finish());
-    const timer = setTimeout(finish, timeoutMs);
+    const watcher = (): void => void ((hub.closed || condition()) && finish(true));
+    const timer = setTimeout(finish, timeoutMs, false);
     hub.watchers.add(watcher);
   });
 }

@@ -36,6 +36,8 @@ export async function logIn(
   const known = await identify(hub, context, security, request, user, password);
   const identity = known && { ...known, origin: originOf(request) };
   const roles = identity && (await security.rolesOf(identity));
+  // A service that is on its way out may have lost its realm already.
+  if (!roles?.length && hub.context?.get(Security) !== security) return logIn(hub, request, role, action);
   if (!identity || !roles)
     throw challenge(hub, 'The user name or the password is wrong, or there were too many tries.');
   if (roles.includes(role)) return { identity, roles };

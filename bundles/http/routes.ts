@@ -59,8 +59,9 @@ async function withdraw(hub: Hub, { path, reference }: Mount, mayReturn: boolean
   if (!mayReturn) return;
   const replaced = (): boolean => [...hub.mounts].some((mount) => mount.path === path);
   void (async () => {
-    await until(hub, hub.settings['cruet.waitTimeout'] ?? 0, () => !awaited.some((id) => hub.returning.has(id)));
-    for (const id of awaited) hub.returning.delete(id);
+    const back = (): boolean => !awaited.some((id) => hub.returning.has(id));
+    if (!(await until(hub, hub.settings['cruet.waitTimeout'], back)))
+      for (const id of awaited) hub.returning.delete(id);
     await until(hub, GRACE_MS, replaced);
     hub.gaps.delete(gap);
     notifyWatchers(hub);

@@ -1,4 +1,4 @@
-import { defineSettings, type SettingValues } from 'cruet/config';
+import { defineSettings, type Setting, type SettingValues } from 'cruet/config';
 
 export const HTTP_PID = 'org.ops4j.pax.web';
 
@@ -60,3 +60,8 @@ const table = {
 
 export const HttpSettings = defineSettings(HTTP_PID, table);
 export type HttpSettings = SettingValues<typeof table>;
+
+/** In effect until config-admin delivers others. */
+export const DEFAULT_SETTINGS = Object.fromEntries(
+  Object.entries<Setting>(table).map(([key, setting]) => [key, setting.default]),
+) as HttpSettings;

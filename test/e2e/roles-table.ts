@@ -85,6 +85,8 @@ export const ROWS = [
   ['admin', `config:rollback ${ACL}`, { before: `config:property-set -p ${ACL} watch admin` }],
   ['manager', 'config:update', DRAFT],
 
+  ['admin', 'dev:dump-create'],
+
   ['viewer', 'feature:info ssh'],
   ['admin', 'feature:install scr', { after: 'feature:uninstall scr' }],
   ['viewer', 'feature:list'],
@@ -138,6 +140,14 @@ export const ROWS = [
   ['manager', 'log:log hello'],
   ['manager', 'log:set INFO hello'],
   ['viewer', 'log:tail | head -n 1'],
+
+  // What each MBean needs is in mbean-roles-table.ts.
+  ['viewer', 'mbean:get "*:type=system,*" Name'],
+  ['viewer', 'mbean:invoke "*:type=bundle,*" getStatus hello'],
+  ['manager', 'mbean:invoke "*:type=bundle,*" restart hello'],
+  ['viewer', 'mbean:list'],
+  ['viewer', 'mbean:set "*:type=system,*" Version 2', { fails: 'read-only' }],
+  ['manager', 'mbean:set "*:type=log,*" Level INFO'],
 
   ['manager', 'scr:disable absent', NO_COMPONENT],
   ['manager', 'scr:enable absent', NO_COMPONENT],

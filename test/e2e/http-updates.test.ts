@@ -19,8 +19,30 @@ const STREAMS = `fetch(request, caller) {
   return new Response(body, { headers: { 'content-type': 'text/event-stream' } });
 }`;
 
+const STOCK = `import { serviceKey } from 'cruet';
+export async function start(context) {
+  await new Promise((resolve) => setTimeout(resolve, context.startReason === 'boot' ? 0 : 600));
+  context.provide(serviceKey('stock'), {});
+}
+`;
+const TILL = `import { serviceKey } from 'cruet';
+import { Route } from 'cruet/http';
+export function start(context) {
+  const fetch = (request) => {
+    if (request.method === 'DELETE') setTimeout(() => { throw new Error('Crash'); });
+    return new Response('till');
+  };
+  context.use({ stock: serviceKey('stock') }, (_, scope) => scope.provide(Route, { path: '/till', fetch }));
+}
+`;
+
 const container = await sharedContainer({
-  files: { 'shop.ts': shop('first'), 'deploy/streams.ts': routeBundle('/streams', STREAMS) },
+  files: {
+    'shop.ts': shop('first'),
+    'deploy/streams.ts': routeBundle('/streams', STREAMS),
+    'deploy/stock.js': STOCK,
+    'deploy/till.js': TILL,
+  },
 });
 await container.exec(`bundle:install -s ${container.path('shop.ts')}`);
 
@@ -59,6 +81,15 @@ test('restarting http, security or config-admin loses no request', async () => {
   const names = ['http', 'security', 'config-admin', 'http', 'http shop'];
   const restarts = names.map((name) => `bundle:restart -f ${name}`).join(' && ');
   expect(await underLoad(() => container.exec(restarts))).toEqual(['200 second']);
+});
+
+test('requests wait through the update of a bundle that the route uses, and through a crash', async () => {
+  const action = async () => {
+    await container.exec('bundle:update stock');
+    await container.fetch('/till', { method: 'DELETE' });
+    await expect.poll(() => container.log()).toMatch(/crashed: Crash.*Started till/s);
+  };
+  expect(await underLoad(action, '/till')).toEqual(['200 till']);
 });
 
 test('a route goes and comes with its bundle', async () => {

@@ -17,6 +17,7 @@ const STANDARD_FEATURES: Readonly<Record<string, StandardFeature>> = {
   log: { description: 'The log file and its levels', bundles: ['log'] },
   management: { description: 'MBeans, health checks and metrics', bundles: ['management'], needs: ['http', 'jaas'] },
   scr: { description: 'Commands for class components', bundles: ['scr'] },
+  sftp: { description: 'The base as a file system, over SFTP and SCP', bundles: ['sftp'], needs: ['ssh'] },
   shell: { description: 'The console and its commands', bundles: ['shell', 'shell-commands'], needs: ['jaas'] },
   ssh: { description: 'The SSH server and client', bundles: ['ssh-server', 'ssh-client'], needs: ['shell'] },
 };

@@ -109,7 +109,7 @@ export class Provisioner {
   #announce(steps: readonly FeatureStep[], author: string): void {
     const context = this.#context;
     for (const { action, kind, name, detail } of steps) {
-      if (kind !== 'feature' && kind !== 'repository') continue;
+      if ((kind !== 'feature' && kind !== 'repository') || action === 'update') continue;
       const event: FeatureEvent =
         kind === 'feature'
           ? { type: action === 'install' ? 'installed' : 'uninstalled', name, version: detail }

@@ -4,8 +4,9 @@ import { waitForLog, waitForState } from '../support/bundles.ts';
 import { FAILING, workBundle } from '../support/features.ts';
 import { lacks } from '../support/programs.ts';
 import { failureOf, sharedContainer } from '../support/shared-container.ts';
+import { startTmux } from '../support/tmux.ts';
 
-describe.skipIf(lacks('ssh', 'ssh-keygen'))('features', async () => {
+describe.skipIf(lacks('ssh', 'ssh-keygen', 'tmux'))('features', async () => {
   const container = await sharedContainer();
   const exec = (command, user = 'karaf') => container.exec(command, { user });
   const fail = (command, user = 'karaf') => failureOf(container, command, user);
@@ -189,6 +190,53 @@ describe.skipIf(lacks('ssh', 'ssh-keygen'))('features', async () => {
     ]);
     await exec('feature:uninstall app');
     expect([await bundles(), settings().edited]).toEqual([{}, 'mine']);
+  });
+
+  test('Ctrl-C while a bundle starts undoes the install', async () => {
+    const code = `import { existsSync } from 'node:fs';
+      export async function start({ framework }) {
+        while (!existsSync(framework.paths.base + '/go')) await new Promise((resolve) => setTimeout(resolve, 20));
+      }`;
+    const feature = { name: 'slow', bundle: 'slow-1.0.0', config: { name: 'slow', value: 'a = 1' } };
+    await offer('slow', feature, workBundle('slow', { code }));
+    const tmux = startTmux('ssh', container.sshArgs({ flags: ['-t'] }));
+    await tmux.waitFor('karaf@root()>');
+    tmux.enter('feature:install slow');
+    await waitForState(container, 'slow', 'Starting');
+    tmux.press('C-c');
+    await expect.poll(() => tmux.lastLine()).toMatch(/^karaf@root\(\)>$/);
+    container.write({ go: '' });
+    await expect.poll(async () => [await bundles(), has('etc/slow.cfg')]).toEqual([{}, false]);
+    expect(await exec('feature:status slow')).toBe('Uninstalled\n');
+  });
+
+  test('a bundle that another requires is installed on demand, and not taken from under it', async () => {
+    const bundle = ['user-1.0.0', { location: 'library-1.0.0', dependency: true }];
+    const needing = { requires: { library: '*' } };
+    await offer(
+      'lib',
+      { name: 'lib', bundle },
+      workBundle('library'),
+      workBundle('user', needing),
+      workBundle('own', needing),
+    );
+    await exec('feature:install lib; bundle:install -s work/own-1.0.0');
+    expect(await exec('feature:uninstall lib')).toMatch(/^library \(\d+\) stays, since own requires it/);
+    expect([Object.keys(await bundles()), starts('own')]).toEqual([['library', 'own'], 1]);
+    await exec('bundle:uninstall own library');
+  });
+
+  test('a standard feature that deploy/ supplies meets a condition, and a refresh offers what is new', async () => {
+    await offer('late', []);
+    const conditional = { condition: 'log', bundle: 'logged-1.0.0' };
+    container.write({
+      ...workBundle('logged'),
+      'work/late.json': { name: 'late', feature: { name: 'late', conditional } },
+    });
+    expect(await exec('feature:repo-refresh -v late; feature:install late')).toMatch(/^Updated repository late/);
+    expect(Object.keys(await bundles())).toEqual(['logged']);
+    await exec('feature:uninstall late');
+    expect([await bundles(), starts('log')]).toEqual([{}, 1]);
   });
 
   test('override replaces a default that nobody has edited', async () => {

@@ -1,5 +1,6 @@
 import { CruetError, type Framework } from 'cruet';
-import type { FeatureDefinition, FeatureStep } from '../api.ts';
+import type { FeatureBundle, FeatureDefinition, FeatureStep } from '../api.ts';
+import { bundleFinder } from '../bundles.ts';
 import type { Descriptor } from '../descriptor/parse.ts';
 import type { Etc } from '../etc.ts';
 import type { Reader } from '../locations/reader.ts';
@@ -69,13 +70,20 @@ function choicesFor(state: State, { upgraded = [] }: Request, framework: Framewo
     const current = (isStandard && offered(name).find((each) => each.repositoryUrl === STANDARD_URL)) || installed;
     return upgraded.length > 0 ? [current, ...offered(name)] : [current];
   };
-  return { offered, allowed };
+  const find = bundleFinder(framework, state);
+  const isForeign = ({ location }: FeatureBundle): boolean => {
+    const bundle = find(location);
+    return bundle !== undefined && !state.owned.some((each) => each.location === bundle.location);
+  };
+  const supplied = standardDescriptor(framework.version).features.filter(({ bundles }) => bundles.every(isForeign));
+  return { offered, allowed, supplied };
 }
 
 function checkRemovals({ removed = [], released }: Request, installed: readonly FeatureDefinition[]): string[] {
   return removed.flatMap((name) => {
     const users = installed.filter((each) => each.name !== name && withDependencies([each.name], installed).has(name));
-    if (users.length === 0) return [];
+    const stays = installed.some((each) => each.name === name);
+    if (users.length === 0) return stays ? `${name} stays, since no feature installed its bundles.` : [];
     const message = `${name} is needed by ${users.map(idOf).join(', ')}. It goes when the last of its users does.`;
     if (released?.includes(name)) return message;
     throw new CruetError('FEATURE_NEEDED', message);
@@ -90,11 +98,15 @@ function stepsOf(state: Readonly<State>, next: State, work: BundlePlan & ConfigP
     const keys = new Set(from.map(keyOf));
     return items.filter((item) => !keys.has(keyOf(item)));
   };
+  const changed = next.descriptors.filter(({ url, digest }) =>
+    state.descriptors.some((each) => each.url === url && each.digest !== digest),
+  );
   const urlOf = ({ url }: Descriptor): string => url;
   return [
     ...missingFrom(state.descriptors, next.descriptors, urlOf).map(({ name, url }) =>
       step('add', 'repository', name, url),
     ),
+    ...changed.map(({ name, url }) => step('update', 'repository', name, url)),
     ...missingFrom(state.installed, next.installed, idOf).map(({ name, version }) =>
       step('install', 'feature', name, version),
     ),

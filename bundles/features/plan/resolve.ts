@@ -15,6 +15,8 @@ export interface Choices {
   allowed(name: string): readonly FeatureDefinition[];
   /** All that exist. */
   offered(name: string): readonly FeatureDefinition[];
+  /** Those whose bundles are there without them. One counts as installed once a condition names it. */
+  readonly supplied: readonly FeatureDefinition[];
 }
 
 /** A feature's own content, and that of its conditionals that the installed features meet. */
@@ -62,11 +64,15 @@ export function resolveFeatures(requirements: readonly FeatureDependency[], choi
     let fits = requirements.every((each) => visit(each));
     for (let count = 0; fits && count < ordered.length; ) {
       count = ordered.length;
-      fits = [...ordered].every((feature) =>
-        contentsOf(feature, ordered).every(({ dependencies }) =>
-          dependencies.every((each) => visit(each, idOf(feature))),
-        ),
-      );
+      const conditions = ordered.flatMap(({ conditionals }) => conditionals.flatMap((each) => each.conditions));
+      const named = choices.supplied.filter((each) => conditions.some((condition) => matches(each, condition)));
+      fits =
+        named.every(({ name }) => visit({ name })) &&
+        [...ordered].every((feature) =>
+          contentsOf(feature, ordered).every(({ dependencies }) =>
+            dependencies.every((each) => visit(each, idOf(feature))),
+          ),
+        );
     }
     if (fits) return ordered;
   }

@@ -19,7 +19,7 @@ function resolve(catalogue, ...ids) {
       .map(([condition, dependency]) => ({ conditions: [condition], dependencies: [dependency] })),
   }));
   const offered = (name) => all.filter((each) => each.name === name).sort(highestFirst);
-  return resolveFeatures(ids.map(parseId), { offered, allowed: offered }).map(idOf);
+  return resolveFeatures(ids.map(parseId), { offered, allowed: offered, supplied: [] }).map(idOf);
 }
 
 describe('resolution', () => {

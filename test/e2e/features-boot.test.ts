@@ -58,7 +58,7 @@ describe.skipIf(lacks('ssh', 'ssh-keygen'))('features across starts', () => {
     await expect.poll(() => answer).toBeDefined();
     await container.exec('feature:install scr');
     answer();
-    await waitForState(container, 'far', 'Active');
+    await waitForLog(container, 'feature far/0.0.0 was installed');
     expect(container.log()).not.toContain('ERROR');
 
     await container.stop();

@@ -256,7 +256,7 @@ describe.skipIf(lacks('ssh', 'ssh-keygen', 'tmux'))('features', async () => {
       'deploy/other.json': { unrelated: true },
       'deploy/dropped.xml': descriptor('1.0.0'),
     });
-    await waitForState(container, 'dropped', 'Active');
+    await waitForLog(container, 'feature dropped/1.0.0 was installed');
     container.write({ 'deploy/dropped.xml': '<features><feature' });
     await waitForLog(container, /deploy\/dropped.xml: .* not well-formed XML/);
     expect(await exec('feature:status dropped; feature:status optional')).toBe('Started\nUninstalled\n');

@@ -13,6 +13,7 @@ interface StandardFeature {
 const STANDARD_FEATURES: Readonly<Record<string, StandardFeature>> = {
   config: { description: 'Settings from etc/, checked and delivered live', bundles: ['config-admin'] },
   http: { description: 'The HTTP server that bundles add routes to', bundles: ['http'], needs: ['config'] },
+  instance: { description: 'Commands that make and run child containers', bundles: ['instance'], needs: ['shell'] },
   jaas: { description: 'Users, roles and the audit log', bundles: ['security'], needs: ['config'] },
   log: { description: 'The log file and its levels', bundles: ['log'] },
   management: { description: 'MBeans, health checks and metrics', bundles: ['management'], needs: ['http', 'jaas'] },

@@ -9,7 +9,7 @@ interface ParameterTypes {
 }
 
 export interface CompletionRequest {
-  /** The part of the word before the cursor. The shell drops the candidates that do not start with it. */
+  /** The part of the word before the cursor. The shell drops the candidates that start otherwise. */
   readonly prefix: string;
   /** The arguments and options typed so far, by name. */
   readonly args: Readonly<Record<string, unknown>>;

@@ -32,8 +32,11 @@ export async function complete(text: string, session: ShellSession): Promise<Com
   }
 }
 
+/** Case counts, unless nothing would match then. */
 function matching(candidates: readonly string[], prefix: string): string[] {
-  const usable = candidates.map(String).filter((each) => each.startsWith(prefix) && !/[\x00-\x1f\x7f]/.test(each));
+  const safe = candidates.map(String).filter((each) => !/[\x00-\x1f\x7f]/.test(each));
+  const exact = safe.filter((each) => each.startsWith(prefix));
+  const usable = exact.length > 0 ? exact : safe.filter((each) => each.toLowerCase().startsWith(prefix.toLowerCase()));
   return [...new Set(usable)].slice(0, MOST_CANDIDATES).sort(compareText);
 }
 
@@ -101,10 +104,7 @@ async function valuesFor(entry: Entry, words: string[], prefix: string, session:
   if (typeof completer === 'function') {
     return [...(await entry.asProvider(() => completer({ prefix, args, options, session: session.view })))];
   }
-  // Choices are taken in any case, so they are offered in the one being typed.
-  const lower = prefix !== prefix.toUpperCase();
-  const offered = choices ?? (type === 'boolean' ? ['true', 'false'] : []);
-  return offered.map((choice) => (lower && !choice.startsWith(prefix) ? choice.toLowerCase() : choice));
+  return [...(choices ?? (type === 'boolean' ? ['true', 'false'] : []))];
 }
 
 async function commandNames(prefix: string, session: ShellSession): Promise<string[]> {

@@ -57,7 +57,7 @@ type Parsed<Parameters> = {
 };
 
 export interface Table {
-  /** `key` names the field of a row. A column with `shrink` is cut short when the terminal is too narrow. */
+  /** `key` names the field of a row. A column with `shrink` is the first to be cut on a narrow terminal. */
   readonly columns: readonly { key: string; title: string; align?: 'left' | 'right'; shrink?: boolean }[];
   /** Printed as they are by `--json`, fields without a column included. */
   readonly rows: readonly Readonly<Record<string, unknown>>[];

@@ -29,15 +29,18 @@ export function renderTable(table: Table, { width, formatted }: { width: number;
   return [...heading, ...top, ...rows.map(line)].join('\n');
 }
 
-/** Narrows the widest of the columns that allow it, until the table fits or none can give more. */
+/** Narrows the widest of the columns that ask for it, and if that is not enough, of all but the numbers. */
 function shrink(widths: number[], { columns }: Table, available: number): void {
-  const total = (limit: number): number =>
-    widths.reduce((sum, width, index) => sum + (columns[index]?.shrink ? Math.min(width, limit) : width), 0) +
+  const total = (gives: readonly boolean[], limit: number): number =>
+    widths.reduce((sum, width, index) => sum + (gives[index] ? Math.min(width, limit) : width), 0) +
     SEPARATOR.length * (widths.length - 1);
+  const asked = columns.map((column) => column.shrink === true);
+  const gives =
+    total(asked, NARROWEST) <= available ? asked : columns.map((column) => column.shrink || column.align !== 'right');
   let limit = Math.min(available, Math.max(...widths));
-  while (limit > NARROWEST && total(limit) > available) limit--;
+  while (limit > NARROWEST && total(gives, limit) > available) limit--;
   for (const [index, width] of widths.entries()) {
-    if (columns[index]?.shrink) widths[index] = Math.min(width, Math.max(limit, NARROWEST));
+    if (gives[index]) widths[index] = Math.min(width, Math.max(limit, NARROWEST));
   }
 }
 

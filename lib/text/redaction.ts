@@ -1,7 +1,7 @@
 export const MASK = '***';
 
 const SECRET_NAME =
-  /passw|passphrase|passcode|pwd|secret|token|credential|authorization|cookie|(?:private|api|access|signing|encryption|license|master)[-_. ]?key|(?:^|[-_.]|store|key)pass$|(?:^|[-_.])(?:pw|pin)$/i;
+  /passw|passphrase|passcode|pwd|secret|token|credential|authorization|cookie|(?:private|api|access|signing|encryption|license|master)[-_. ]?key|(?<!by|com|sur|over|under|multi)pass$|pw$|(?:^|[-_.])pin$/i;
 
 /** The second form is a password with a slash that nobody escaped; digits and a slash are a port and a path. */
 const USER_INFO = /:\/\/(?:[^\s/]*|[^\s/:@[]+:(?!\d+\/)[^\s@]{1,256})@/g;

@@ -1,17 +1,16 @@
+import { looksSecret } from '../../../lib/text/redaction.ts';
 import type { ConfigValue, KeyChange, SettingsTable } from '../api.ts';
 import { meantKey, textOf } from './entries.ts';
 
 export const MASK = '********';
 
-const SECRET_NAME =
-  /pass(word|wd|phrase|code)|secret|token|credential|authorization|(private|api|access|signing|encryption|license|master)[._-]?key|(store|key|[._-]|^)pass$|pwd$|(^|[._-])(pw|pin)$/i;
 /** A password inside a URL or a connection string. */
 const SECRET_TEXT = /:\/\/[^\s/:@]{0,256}:[^\s/@]{1,256}@|(password|pwd|secret|token)=[^\s&;]|PRIVATE KEY-----/i;
 const BARE_REFERENCE = /^\$(\{(env:)?[\w.-]+\}|\[(env|prop|secret|conf):[\w./-]+\])$/;
 
 export function isSecretKey(key: string, table: SettingsTable): boolean {
   const declared = Object.hasOwn(table, key) ? key : meantKey(key, table);
-  return (declared === undefined ? undefined : table[declared]?.secret) ?? SECRET_NAME.test(key);
+  return (declared === undefined ? undefined : table[declared]?.secret) ?? looksSecret(key);
 }
 
 export function holdsSecret(value: ConfigValue | undefined): boolean {

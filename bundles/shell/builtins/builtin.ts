@@ -5,7 +5,7 @@ import { FileFailure, openForReading } from '../io/files.ts';
 import { chunksOf } from '../io/streams.ts';
 import type { Frame, Outcome } from '../language/frame.ts';
 import type { Value } from '../language/values.ts';
-import { escapeControls } from '../text/escape.ts';
+import { escapeControls } from '../../../lib/text/log-format.ts';
 
 type Arguments = Readonly<Record<string, Argument>>;
 type Options = Readonly<Record<string, Option>>;

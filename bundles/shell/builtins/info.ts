@@ -1,4 +1,4 @@
-import { escapeControls } from '../text/escape.ts';
+import { escapeControls } from '../../../lib/text/log-format.ts';
 import { bold, plain } from '../text/style.ts';
 import { builtin } from './builtin.ts';
 

@@ -1,3 +1,4 @@
+import { looksSecret } from '../../../lib/text/redaction.ts';
 import type { Argument, Parameter } from '../api.ts';
 import { takeTurns, within } from '../io/cancellation.ts';
 import { outline } from '../language/outline.ts';
@@ -12,7 +13,7 @@ const DECISION_MS = 1_000;
 /** Text that takes more looking into than this is taken to hold a secret. */
 const MOST_WORDS_EXAMINED = 2_000;
 const MOST_SHIFTS = 8;
-const SECRET_ASSIGNMENT = /(?:pass(?:word|wd|phrase)?|pwd?|secret|token|credentials?|api.?key)\s*=\s*[^\s=]/i;
+const ASSIGNED_NAME = /(?<![\w.-])[\w.-]+(?=\s*=\s*[^\s=])/g;
 const URL_PASSWORD = /(:\/\/[^\s/:@]*:)([^\s/@]+)@/g;
 
 export interface MaskedCall {
@@ -81,7 +82,7 @@ function secretMarks({ command }: Entry): Parameter['secret'][] {
 
 /** Whether a command line seems to hold a secret, even if it is wrong, or only quotes or defines a command. */
 export async function holdsSecret(line: string, session: ShellSession): Promise<boolean> {
-  if (SECRET_ASSIGNMENT.test(line) || line.search(URL_PASSWORD) >= 0) return true;
+  if (line.match(ASSIGNED_NAME)?.some(looksSecret) || line.search(URL_PASSWORD) >= 0) return true;
   const texts = [line];
   let examined = 0;
   for (const text of texts) {

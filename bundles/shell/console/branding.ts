@@ -6,7 +6,7 @@ import { Capture } from '../io/streams.ts';
 import { readVariable } from '../language/expansion.ts';
 import { textOf } from '../language/values.ts';
 import type { ShellSession } from '../session.ts';
-import { escapeControls } from '../text/escape.ts';
+import { escapeControls } from '../../../lib/text/log-format.ts';
 import { bold, cyan, showsColour, withoutStyles } from '../text/style.ts';
 
 const DEFAULT_PROMPT = `${bold('${USER}')}@\${APPLICATION}(\${SUBSHELL})> `;

@@ -6,7 +6,7 @@ import { report } from '../language/frame.ts';
 import { awaitedAfter, parse } from '../language/parser.ts';
 import { LIMITS } from '../limits.ts';
 import type { ShellSession } from '../session.ts';
-import { escapeControls } from '../text/escape.ts';
+import { escapeControls } from '../../../lib/text/log-format.ts';
 import { Branding } from './branding.ts';
 import { complete } from './completion.ts';
 import { History } from './history.ts';

@@ -1,19 +1,8 @@
-const CONTROLS = /[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]/g;
-const NAMED: Readonly<Record<string, string>> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' };
+import { escapeControls } from '../../../lib/text/log-format.ts';
 
-function escapeControl(character: string): string {
-  const code = character.charCodeAt(0).toString(16);
-  return NAMED[character] ?? (code.length > 2 ? `\\u${code}` : `\\x${code.padStart(2, '0')}`);
-}
-
-/** Makes text safe to show on one line of a terminal. */
-export function escapeControls(text: string): string {
-  return text.replace(CONTROLS, escapeControl);
-}
-
-/** The same, keeping line ends and tabs. */
+/** Makes text safe to show on a terminal, keeping its line ends and tabs. */
 export function escapeLines(text: string): string {
-  return text.replace(CONTROLS, (character) => ('\n\t'.includes(character) ? character : escapeControl(character)));
+  return text.replace(/[^\n\t]+/g, escapeControls);
 }
 
 /** A word as it would have to be typed. */

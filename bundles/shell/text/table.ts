@@ -1,5 +1,6 @@
 import type { Table } from '../api.ts';
-import { escapeControls, escapeLines } from './escape.ts';
+import { escapeControls } from '../../../lib/text/log-format.ts';
+import { escapeLines } from './escape.ts';
 import { clip, pad, widthOf } from './width.ts';
 
 const SEPARATOR = ' │ ';

@@ -119,9 +119,9 @@ describe('results', () => {
   test('a table, without format, and as JSON through an alias', async () => {
     const { exec } = startShell({ commands });
     expect(await exec('list')).toBe(
-      `TOP\nID │ Name\n───┼${'─'.repeat(30)}\n 1 │ 日本語 and a rather long name\n20 │ a\\x1b[2J\\nb\n`,
+      `TOP\nID │ Name\n───┼${'─'.repeat(30)}\n 1 │ 日本語 and a rather long name\n20 │ a\\u001b[2J\\nb\n`,
     );
-    expect(await exec('list --no-format')).toBe('TOP\n 1\t日本語 and a rather long name\n20\ta\\x1b[2J\\nb\n');
+    expect(await exec('list --no-format')).toBe('TOP\n 1\t日本語 and a rather long name\n20\ta\\u001b[2J\\nb\n');
     expect(JSON.parse(await exec('la --json'))).toEqual(rows);
   });
 

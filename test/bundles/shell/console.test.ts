@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { readFileSync, readdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
@@ -238,7 +238,7 @@ describe('history', () => {
   });
 
   test('leaves out secrets, however they are typed', async () => {
-    const { open, exec } = startShell({ commands });
+    const { base, open, exec } = startShell({ commands });
     const console = await open();
     const kept = ['add = { user-add $args }', 'put a b', 'put --oops a b', 'user-add --help'];
     const secret = [
@@ -252,10 +252,17 @@ describe('history', () => {
         'c = put; $c pin S',
       ],
       ...['user-add me S )', 'user-ad me S', 'put --oops x pin S', 'throw a; put pin S', 'eval "throw a; put pin S"'],
-      ...['later = { put pin S }', 'password = S', 'echo https://me:S@host/'],
+      ...['later = { put pin S }', 'password = S', 'accessKey=S', 'echo https://me:S@host/'],
     ];
     await console.expect(`${[...kept, ...secret].join('\r')}\r echo done\r`, `\ndone\n${P}`);
     expect(JSON.parse(await exec('history --json')).map(({ line }) => line)).toEqual(kept);
+    const stored = () =>
+      readdirSync(base, { recursive: true, withFileTypes: true })
+        .filter((entry) => entry.isFile())
+        .map((entry) => readFileSync(join(entry.parentPath, entry.name), 'utf8'))
+        .join('\n');
+    await expect.poll(stored).toContain(kept.at(-1));
+    expect(stored()).not.toMatch(/\bS\b/);
   });
 
   test('stays within its size, gets over a torn line, and leaves a newer format alone', async () => {

@@ -98,7 +98,7 @@ test.each([
   ['break', 'break only works inside'],
   ['%(1 / 0)', 'has no finite result'],
   ['%(nope + 1)', '+ needs a number, not an unset variable'],
-  ['throw "a\x1b[2Jb"', 'a\\x1b[2Jb'],
+  ['throw "a\x1b[2Jb"', 'a\\u001b[2Jb'],
 ])('%j fails', async (line, expected) => {
   const { status, stdout } = await startShell({ commands }).run(line);
   expect(status).toBe(1);

@@ -1,16 +1,7 @@
-import {
-  closeSync,
-  existsSync,
-  fstatSync,
-  mkdirSync,
-  openSync,
-  renameSync,
-  rmSync,
-  statSync,
-  writeSync,
-} from 'node:fs';
+import { closeSync, fstatSync, mkdirSync, openSync, statSync, writeSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { messageOf } from 'cruet';
+import { rotate } from '../../lib/files/rotate.ts';
 import { DEFAULTS, type LogSettings } from './settings.ts';
 
 export interface LogFileOptions {
@@ -71,14 +62,9 @@ export class LogFile {
   }
 
   #rotate(): void {
-    const numbered = (number: number): string => `${this.#path}.${number}`;
     try {
       this.close();
-      let free = 1;
-      while (existsSync(numbered(free))) free++;
-      for (; free > this.limits.keptFiles; free--) rmSync(numbered(free - 1));
-      for (; free > 1; free--) renameSync(numbered(free - 1), numbered(free));
-      renameSync(this.#path, numbered(1));
+      rotate(this.#path, this.limits.keptFiles);
       this.#rotationFailed = false;
     } catch (error) {
       // A file that is too long is better than lost entries.

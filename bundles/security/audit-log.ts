@@ -1,6 +1,7 @@
-import { appendFileSync, chmodSync, existsSync, mkdirSync, renameSync, statSync } from 'node:fs';
+import { appendFileSync, chmodSync, mkdirSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { type Logger, messageOf } from 'cruet';
+import { rotate } from '../../lib/files/rotate.ts';
 import type { AuditEvent } from './api.ts';
 import { quote, quoteName } from './quote.ts';
 import type { JaasSettings } from './settings.ts';
@@ -48,17 +49,10 @@ export class AuditLog {
     } else if (stats.isFile()) {
       if (stats.mode & 0o077 && stats.uid === process.getuid?.()) chmodSync(this.path, 0o600);
       if (stats.size > 0 && stats.size + Buffer.byteLength(text) > this.#settings()['audit.maxFileSize']) {
-        this.#rotate();
+        rotate(this.path, this.#settings()['audit.maxFiles']);
       }
     }
     appendFileSync(this.path, text, { mode: 0o600 });
-  }
-
-  #rotate(): void {
-    for (let age = this.#settings()['audit.maxFiles']; age > 0; age--) {
-      const younger = age === 1 ? this.path : `${this.path}.${age - 1}`;
-      if (existsSync(younger)) renameSync(younger, `${this.path}.${age}`);
-    }
   }
 }
 

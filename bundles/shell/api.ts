@@ -29,6 +29,8 @@ export interface Parameter {
   readonly choices?: readonly string[];
   /** Kept out of the history and the audit log. A function decides from the parsed arguments and options. */
   readonly secret?: boolean | ((typed: Pick<CompletionRequest, 'args' | 'options' | 'session'>) => boolean);
+  /** When it is typed, this takes the place of the command's `readOnly`. Of several, `true` wins. */
+  readonly readOnly?: boolean;
   readonly complete?: 'path' | ((request: CompletionRequest) => readonly string[] | Promise<readonly string[]>);
 }
 

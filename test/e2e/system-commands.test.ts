@@ -14,6 +14,16 @@ describe.skipIf(lacks('ssh', 'ssh-keygen'))('the service and system commands', a
   const exec = (command, user = 'karaf') => container.exec(command, { user });
   const fail = (command, user) => failureOf(container, command, user);
 
+  test('only the forms of a command that change something are audited', async () => {
+    const changes = () => container.read('data/security/audit.log').match(/(?<= change .* action=").*(?=")/g) ?? [];
+    const before = changes().length;
+    await exec('bundle:start-level database; system:start-level; system:name; system:property karaf.base');
+    await exec('stop --simulate database; update --simulate database; uninstall --simulate database');
+    const writes = ['bundle:start-level database 80', 'system:start-level 100', 'system:property a b', 'system:property -u a'];
+    await exec(writes.join('; '));
+    expect(changes().slice(before)).toEqual(writes);
+  });
+
   test("service:list has Karaf's layout and shows no secret", async () => {
     const text = await exec('service:list Database', 'viewer');
     expect(text).toMatch(/^\[acme.Database\]\n-{15}\n kind = sql\n.*\nProvided by : \n database \(\d+\)\n\n$/s);

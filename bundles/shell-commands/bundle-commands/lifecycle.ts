@@ -124,8 +124,7 @@ export function lifecycleCommands(framework: Framework): Command[] {
     description: "Shows or sets a bundle's start level",
     details: 'Setting needs the manager role, and admin if it is or would become a system bundle.',
     role: 'viewer',
-    readOnly: false,
-    arguments: { id, level: { type: 'integer', description: 'The new start level' } },
+    arguments: { id, level: { type: 'integer', readOnly: false, description: 'The new start level' } },
     options: { force },
     async run(invocation) {
       const { level } = invocation.args;

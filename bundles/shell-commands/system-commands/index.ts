@@ -24,8 +24,7 @@ export function systemCommands(context: BundleContext, timer: ShutdownTimer): Co
     description: "Shows or sets the container's start level",
     details: `Bundles above it stop. Setting needs the manager role, and admin below ${LOWEST_MANAGER_LEVEL}.`,
     role: 'viewer',
-    readOnly: false,
-    arguments: { level: { type: 'integer', description: 'The new level, until the container stops' } },
+    arguments: { level: { type: 'integer', readOnly: false, description: 'The new level, until the container stops' } },
     options: { force },
     async run(invocation) {
       const { level } = invocation.args;

@@ -47,6 +47,7 @@ export function propertyCommands(framework: Framework): Command[] {
     name: 'property',
     description: 'Lists, shows or sets system properties',
     role: 'admin',
+    readOnly: true,
     listing: true,
     arguments: {
       key: {
@@ -56,14 +57,15 @@ export function propertyCommands(framework: Framework): Command[] {
       },
       value: {
         description: 'Its new value',
+        readOnly: false,
         secret: ({ args }: Typed) =>
           looksSecret(String(args.key)) || maskUrls(String(args.value)) !== String(args.value),
       },
     },
     options: {
       persistent: { flags: ['-p', '--persistent'], type: 'boolean', description: 'Also edit etc/system.properties' },
-      dump: { flags: ['-f', '--file-dump'], type: 'boolean', description: 'Write them all to a file in data/' },
-      unset: { flags: ['-u', '--unset'], type: 'boolean', description: 'Remove the property' },
+      dump: { flags: ['-f', '--file-dump'], type: 'boolean', readOnly: false, description: 'Write them all to a file in data/' },
+      unset: { flags: ['-u', '--unset'], type: 'boolean', readOnly: false, description: 'Remove the property' },
     },
     async run({ args: { key, value }, options }) {
       if (options.unset && (key === undefined || value !== undefined)) {
@@ -94,8 +96,7 @@ export function propertyCommands(framework: Framework): Command[] {
     description: 'Shows or changes the name of this instance',
     details: 'Changing it needs the admin role. It is kept in etc/system.properties.',
     role: 'viewer',
-    readOnly: false,
-    arguments: { name: { description: 'The new name' } },
+    arguments: { name: { readOnly: false, description: 'The new name' } },
     async run({ args, requireRole }) {
       if (args.name === undefined) return instanceName(framework);
       await requireRole('admin', 'Renaming the instance');

@@ -2,6 +2,7 @@ import { messageOf } from 'cruet';
 import { Failure, hasName } from '../failures.ts';
 import type { ShellSession } from '../session.ts';
 import { missingRole } from './access.ts';
+import type { ParsedWords } from './arguments.ts';
 import { type Declaration, fullName, isReadOnly } from './declaration.ts';
 import type { MaskedCall } from './secrets.ts';
 
@@ -13,15 +14,18 @@ export class CallRecord {
   readonly #session: ShellSession;
   readonly #command: Declaration;
   readonly #call: MaskedCall;
+  readonly #readOnly: boolean;
   /** Set until the call is audited. */
   #timer: NodeJS.Timeout | undefined;
   #refusal: string | undefined;
 
-  constructor(session: ShellSession, command: Declaration, call: MaskedCall) {
+  constructor(session: ShellSession, command: Declaration, parsed: ParsedWords, call: MaskedCall) {
     this.#session = session;
     this.#command = command;
     this.#call = call;
-    if (isReadOnly(command)) return;
+    const typed = [...parsed.typedOptions, ...parsed.typedArguments].map(({ parameter }) => parameter);
+    this.#readOnly = isReadOnly(command, typed);
+    if (this.#readOnly) return;
     this.#timer = setTimeout(this.write, AUDIT_AFTER_MS);
     session.hub.dueAudits.add(this.write);
   }
@@ -45,7 +49,7 @@ export class CallRecord {
       return;
     }
     const message = this.#mask(messageOf(error));
-    if (!isReadOnly(this.#command)) this.#auditChange(message);
+    if (!this.#readOnly) this.#auditChange(message);
     if (error instanceof Failure || hasName(error, 'CruetError')) return;
     const stack = error instanceof Error && error.stack ? this.#mask(error.stack) : undefined;
     const detail = this.#call.secrets.length === 0 ? error : Object.assign(new Error(message), { stack });

@@ -1,4 +1,4 @@
-import type { Command, Option } from '../api.ts';
+import type { Command, Option, Parameter } from '../api.ts';
 
 /** A command without its code. */
 export type Declaration = Omit<Command, 'run'> & {
@@ -22,8 +22,11 @@ export function roleOf(command: Declaration): string {
   return command.role ?? 'manager';
 }
 
-export function isReadOnly(command: Declaration): boolean {
-  return command.readOnly ?? roleOf(command) === 'viewer';
+/** Without `typed`: in every form. */
+export function isReadOnly(command: Declaration, typed?: readonly Parameter[]): boolean {
+  if (typed?.some(({ readOnly }) => readOnly)) return true;
+  const parameters = typed ?? [...Object.values(command.arguments ?? {}), ...optionsOf(command)];
+  return !parameters.some(({ readOnly }) => readOnly === false) && (command.readOnly ?? roleOf(command) === 'viewer');
 }
 
 export interface FlaggedOption extends Option {

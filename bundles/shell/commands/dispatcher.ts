@@ -58,7 +58,7 @@ async function run(
   call: MaskedCall,
 ): Promise<Outcome> {
   throwIfCancelled(frame.signal);
-  const record = new CallRecord(frame.session, entry.command, call);
+  const record = new CallRecord(frame.session, entry.command, parsed, call);
   const { invocation, status, drained, close } = openInvocation(entry.command, parsed, frame, record);
   const work = async (): Promise<Outcome> => {
     try {

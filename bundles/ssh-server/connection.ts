@@ -83,12 +83,12 @@ export class Connection implements Peer {
     if (this.identity) this.#socket.setTimeout(milliseconds);
   }
 
-  async end(reason: string): Promise<void> {
+  async end(reason: string, { orderly = false } = {}): Promise<void> {
     if (!this.#ending.signal.aborted) {
       this.#ending.abort();
       this.#hub.log[this.identity ? 'info' : 'debug'](`Closing the connection from ${this.#origin}: ${reason}`);
       if (this.#sessions.size > 0) {
-        for (const session of this.#sessions) session.cutShort(reason);
+        for (const session of this.#sessions) session.cutShort(reason, orderly);
         await within(HANG_UP_GRACE, this.#closed);
       }
       this.#abortSessions();
@@ -105,7 +105,7 @@ export class Connection implements Peer {
     const sessions = [...this.#sessions];
     await Promise.all(sessions.map(({ isConsole, done }) => within(isConsole ? CONSOLE_GRACE : COMMAND_GRACE, done)));
     if (this.identity && this.#sessions.size === 0) await within(HANG_UP_GRACE, this.#closed);
-    return this.end(reason);
+    return this.end(reason, { orderly: true });
   }
 
   #serve(client: Client): void {

@@ -73,9 +73,9 @@ export class RemoteSession {
     this.#markDone();
   }
 
-  /** Ends it from this side. A console ends as by a logout, a command as a failure. */
-  cutShort(reason: string): void {
-    this.#finish(this.isConsole ? 0 : CUT_SHORT, reason);
+  /** Ends it from this side, as a failure. When the server stops in order, a console ends as by a logout. */
+  cutShort(reason: string, orderly: boolean): void {
+    this.#finish(orderly && this.isConsole ? 0 : CUT_SHORT, reason);
   }
 
   #start(channel: ServerChannel | undefined, request: Request): void {

@@ -155,7 +155,7 @@ test.each([
   await tail.says('begun');
   container.write({ 'etc/keys.properties': ORIGINAL_KEYS + line.replace('KEY', key.line) });
   await session.says('no longer has access');
-  await session.exited;
+  expect(await session.exited).toBe(255);
   expect(await tail.exited).not.toBe(0);
   await bystander.answers();
 });

@@ -156,7 +156,7 @@ describe('limits', () => {
     });
     const session = await openConsole(container);
     await session.says('Idle for longer than sshIdleTimeout');
-    await session.exited;
+    expect(await session.exited).toBe(255);
     await client.says('held');
     expect(await client.exited).toBe(0);
   });

@@ -5,8 +5,10 @@ import { Harness } from './testing/harness.ts';
 export interface TestKernelOptions {
   /** Written into the base before the boot, as in `{ 'etc/acme.mail.cfg': 'port = 25' }`. */
   readonly files?: Readonly<Record<string, string | Uint8Array>>;
-  /** System properties. SSH listens only if `karaf.startRemoteShell` is `true`. HTTP takes a free port. */
+  /** System properties. SSH listens only if `karaf.startRemoteShell` is `true`. */
   readonly properties?: Readonly<Record<string, string>>;
+  /** With `true`, HTTP listens on a free loopback port, which the `HttpServer` service gives. */
+  readonly http?: boolean;
   /** With `false`, `stop` does not look for code that is still in memory. */
   readonly checkMemory?: boolean;
 }

@@ -34,6 +34,7 @@ const MANIFEST: Manifest = {
 };
 /** With this file there, no user is made and no password is printed. */
 const DEFAULT_FILES = { 'etc/users.properties': '' };
+const HTTP_ENABLED = 'org.ops4j.pax.web.org.osgi.service.http.enabled';
 const DEFAULT_PROPERTIES = {
   'karaf.startRemoteShell': 'false',
   'karaf.startLocalConsole': 'false',
@@ -49,7 +50,7 @@ export class Harness implements TestKernel {
   #checkMemory: boolean;
   #stopped: Promise<void> | undefined;
 
-  static async start({ files, properties, checkMemory = true }: TestKernelOptions): Promise<Harness> {
+  static async start({ files, properties, checkMemory = true, http = false }: TestKernelOptions): Promise<Harness> {
     const base = realpathSync(mkdtempSync(join(tmpdir(), 'cruet-test-')));
     let harness: Harness | undefined;
     try {
@@ -59,7 +60,7 @@ export class Harness implements TestKernel {
       }
       const paths = findPaths({ KARAF_BASE: base });
       await prepareBase(paths);
-      const defined = new Map(Object.entries({ ...DEFAULT_PROPERTIES, ...properties }));
+      const defined = new Map(Object.entries({ ...DEFAULT_PROPERTIES, [HTTP_ENABLED]: String(http), ...properties }));
       harness = new Harness(base, new Kernel(readEnvironment(paths, defined)), checkMemory);
       await harness.#boot();
       return harness;

@@ -105,14 +105,17 @@ test("an error of the test's own still ends the process", async () => {
   expect(status).toBe(1);
 });
 
-test('it prints nothing, listens only for HTTP and leaves nothing behind', async () => {
+test.each([
+  [{}, 0],
+  [{ http: true }, 1],
+])('with %j it prints nothing, opens %i ports and leaves nothing behind', async (options, ports) => {
   const { status, stdout, stderr } = await runScript(`
     const listeners = () => process.eventNames().map((name) => String(name) + process.listenerCount(name)).join();
     const before = listeners();
-    const kernel = await startKernel();
+    const kernel = await startKernel(${JSON.stringify(options)});
     await kernel.install(${JSON.stringify(example('rooms.ts'))});
     const listening = process.getActiveResourcesInfo().filter((kind) => kind === 'TCPServerWrap').length;
     await kernel.stop();
     console.log(listening, listeners() === before);`);
-  expect({ status, stdout, stderr }).toEqual({ status: 0, stdout: '1 true\n', stderr: '' });
+  expect({ status, stdout, stderr }).toEqual({ status: 0, stdout: `${ports} true\n`, stderr: '' });
 });

@@ -19,7 +19,13 @@ describe.skipIf(lacks('ssh', 'ssh-keygen'))('the service and system commands', a
     const before = changes().length;
     await exec('bundle:start-level database; system:start-level; system:name; system:property karaf.base');
     await exec('stop --simulate database; update --simulate database; uninstall --simulate database');
-    const writes = ['bundle:start-level database 80', 'system:start-level 100', 'system:property a b', 'system:property -u a'];
+    const writes = [
+      'bundle:start-level database 80',
+      'system:start-level 100',
+      'system:property a b',
+      'system:property -u a',
+      'config:meta -c org.ops4j.pax.logging',
+    ];
     await exec(writes.join('; '));
     expect(changes().slice(before)).toEqual(writes);
   });

@@ -48,7 +48,12 @@ export function listingCommands(config: ConfigConsole): Command[] {
     listing: true,
     arguments: { pid },
     options: {
-      create: { flags: ['-c', '--create'], type: 'boolean', description: 'Write the defaults that the file lacks' },
+      create: {
+        flags: ['-c', '--create'],
+        type: 'boolean',
+        readOnly: false,
+        description: 'Write the defaults that the file lacks',
+      },
     },
     async run(invocation) {
       const { args, options } = invocation;

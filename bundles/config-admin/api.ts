@@ -23,6 +23,8 @@ export type Setting = {
     readonly required?: boolean;
     /** Matched without regard to case, and delivered as spelled here. */
     readonly choices?: readonly (string | number)[];
+    /** A regular expression that all of a string must match, in any case, and what to call it: `a size such as 16MB`. */
+    readonly format?: { readonly pattern: string; readonly expected: string };
     readonly min?: number;
     readonly max?: number;
     /** Kept out of logs and histories, and shown to admins only. */
@@ -32,6 +34,7 @@ export type Setting = {
   };
 }[keyof SettingTypes];
 
+/** A key with one `*` checks all the keys that it matches. Those are read from the `Configuration`. */
 export type SettingsTable = Readonly<Record<string, Setting>>;
 
 type SettingValue<S extends Setting> = S extends { type: 'string' | 'integer'; choices: readonly (infer Choice)[] }

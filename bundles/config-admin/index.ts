@@ -10,7 +10,7 @@ import { FileNames } from './names.ts';
 import { createConfigAdmin } from './service.ts';
 import { History } from './store/history.ts';
 import { Memory } from './store/memory.ts';
-import { isSetting } from './values/settings.ts';
+import { isSetting, patternOf } from './values/settings.ts';
 
 const MIN_POLL_MS = 50;
 
@@ -91,4 +91,5 @@ function checkDeclaration({ pid, factory, table }: SettingsDeclaration): void {
   if (factory && /[-~]/.test(pid)) throw new TypeError(`a factory PID cannot hold - or ~, as ${pid} does.`);
   const key = Object.keys(table).find((each) => !isSetting(table[each]));
   if (key !== undefined) throw new TypeError(`${key} needs a type: string, integer, number, boolean or list.`);
+  Object.values(table).forEach(patternOf);
 }

@@ -9,8 +9,14 @@ const SIZE_KEY = 'log4j2.appender.rolling.policies.size.size';
 const COUNT_KEY = 'log4j2.appender.rolling.strategy.max';
 const NAME_KEY = /^(log4j2\.logger\.[^.]+)\.name$/;
 const OLD_PREFIX = 'log4j.logger.';
-const MIN_FILE_BYTES = 1024;
+const MIN_FILE_BYTES = 1000;
 const MAX_KEPT_FILES = 1000;
+
+const SIZE_FORMAT = {
+  pattern: String.raw`[1-9]\d{3,11} ?B?|[1-9]\d{0,11}(\.\d{1,6})? ?[KMG]B?|0\.0?[1-9]\d{0,4} ?[MG]B?`,
+  expected: 'a size from 1KB, such as 16MB',
+};
+const LEVEL_FORMAT = { pattern: `(ALL|${LEVELS.join('|')}) *(,.*)?`, expected: `one of ${LEVELS.join(', ')}` };
 
 export const DeclaredSettings = defineSettings(PID, {
   [ROOT_KEY]: {
@@ -19,7 +25,22 @@ export const DeclaredSettings = defineSettings(PID, {
     default: 'INFO',
     description: 'The level of every logger that has none of its own',
   },
-  [SIZE_KEY]: { type: 'string', default: '16MB', description: 'The size at which karaf.log is rotated; 1KB or more' },
+  'log4j2.logger.*.level': {
+    type: 'string',
+    format: LEVEL_FORMAT,
+    description: 'The level of the logger that the matching .name key names',
+  },
+  [`${OLD_PREFIX}*`]: {
+    type: 'string',
+    format: LEVEL_FORMAT,
+    description: 'The level of a logger, as Log4j 1 writes it',
+  },
+  [SIZE_KEY]: {
+    type: 'string',
+    format: SIZE_FORMAT,
+    default: '16MB',
+    description: 'The size at which karaf.log is rotated; 1KB or more',
+  },
   [COUNT_KEY]: {
     type: 'integer',
     min: 1,
@@ -55,11 +76,10 @@ export function readSettings(values: ConfigValues, last: LogSettings): { setting
   const levels = new Map<string, Level>();
   for (const { logger, levelKey } of levelEntries(values)) {
     if (!String(values[levelKey] ?? '').trim()) continue;
-    const level = read(levelKey, parseLevel, `one of ${LEVELS.join(', ')}`) ?? lastLevels.get(logger);
+    const level = read(levelKey, parseLevel, LEVEL_FORMAT.expected) ?? lastLevels.get(logger);
     if (level) levels.set(logger, level);
   }
-  const maxBytes =
-    SIZE_KEY in values ? (read(SIZE_KEY, parseSize, 'a size from 1KB, such as 16MB') ?? last.maxBytes) : undefined;
+  const maxBytes = SIZE_KEY in values ? (read(SIZE_KEY, parseSize, SIZE_FORMAT.expected) ?? last.maxBytes) : undefined;
   const keptFiles =
     COUNT_KEY in values ? (read(COUNT_KEY, parseCount, `from 1 to ${MAX_KEPT_FILES}`) ?? last.keptFiles) : undefined;
   return {

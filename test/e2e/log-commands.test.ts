@@ -71,6 +71,18 @@ describe.skipIf(lacks('ssh', 'ssh-keygen'))('the log', async () => {
     expect(await exec('log:get talker')).toBe('INFO\n');
   });
 
+  test.each([
+    ['log4j2.rootLogger.level', 'LOUD', 'warn'],
+    ['log4j2.logger.mine.level', 'LOUD', 'debug'],
+    ['log4j.logger.mine', 'LOUD, out', 'ERROR, out'],
+    ['log4j2.appender.rolling.policies.size.size', 'big', '1.5 mb'],
+    ['log4j2.appender.rolling.policies.size.size', '12', '4096'],
+  ])('%s = %s is refused, and %s is taken', async (key, bad, good) => {
+    const set = (value) => `config:property-set -p org.ops4j.pax.logging ${key} '${value}'`;
+    expect(await failureOf(container, set(bad))).toMatch(new RegExp(`${key} must be .*Nothing was written`));
+    await container.exec(`${set(good)}; config:delete org.ops4j.pax.logging`);
+  });
+
   test('bad input and viewers change nothing', async () => {
     expect(await failureOf(container, "log:set INFO '${env:HOME}'")).toContain("no logger's name");
     expect(await failureOf(container, 'log:set DEFAULT')).toContain('must be one of');

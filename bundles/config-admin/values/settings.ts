@@ -27,13 +27,28 @@ export function invalidValues(resolution: Resolution, tables: readonly SettingsT
   const { failure, values, secretValues } = resolution;
   if (failure) return [{ key: failure.key ?? '', message: failure.message }];
   const invalid = new Map<string, InvalidValue>();
-  for (const [key, setting] of tables.flatMap((table) => Object.entries(table))) {
+  for (const [key, setting] of tables.flatMap((table) => settingsByKey(table, values))) {
     const value = values.get(key);
     if (value === undefined || isUnset(value, setting) || convert(value, setting) !== undefined) continue;
     const quoted = secretValues.has(key) ? '' : `, not ${JSON.stringify(textOf(value).slice(0, MAX_QUOTED_LENGTH))}`;
     invalid.set(key, { key, message: `${key} must be ${expectation(setting)}${quoted}.` });
   }
   return [...invalid.values()];
+}
+
+/** With each key that has a `*` replaced by those that it matches. */
+function settingsByKey(table: SettingsTable, values: Entries): [string, Setting][] {
+  return Object.entries(table).flatMap(([declared, setting]): [string, Setting][] => {
+    const [start = '', end] = declared.split('*');
+    if (end === undefined) return [[declared, setting]];
+    const matches = (key: string): boolean => key.startsWith(start) && key.slice(start.length).endsWith(end);
+    return [...values.keys()].filter((key) => matches(key) && !Object.hasOwn(table, key)).map((key) => [key, setting]);
+  });
+}
+
+/** Throws if the pattern is no regular expression. */
+export function patternOf({ format }: Setting): RegExp | undefined {
+  return format && new RegExp(`^(?:${format.pattern})$`, 'is');
 }
 
 /** The values of a table, typed and with defaults, and the required keys that have none. */
@@ -59,7 +74,7 @@ export function settingsFrom(
 
 /** `port =` and `port = ${env:UNSET}` give no value. Empty text and an empty list are values, unless one is required. */
 function isUnset(value: ConfigValue, setting: Setting): boolean {
-  const mayBeEmpty = setting.type === 'list' || (setting.type === 'string' && !setting.choices);
+  const mayBeEmpty = setting.type === 'list' || (setting.type === 'string' && !setting.choices && !setting.format);
   return textOf(value).trim() === '' && (!mayBeEmpty || setting.required === true);
 }
 
@@ -73,10 +88,12 @@ function convert(value: ConfigValue, setting: Setting): ConfigValue | undefined 
   }
   const scalar = parseScalar(textOf(value), type);
   if (scalar === undefined || (typeof scalar === 'number' && (scalar < min || scalar > max))) return undefined;
+  if (typeof scalar === 'string' && setting.format) return patternOf(setting)?.exec(scalar.trim())?.[0];
   return choices ? choose(String(scalar)) : scalar;
 }
 
-function expectation({ type, choices, min, max }: Setting): string {
+function expectation({ type, choices, format, min, max }: Setting): string {
+  if (format) return format.expected;
   if (choices) return `${type === 'list' ? 'a list out of' : 'one of'} ${choices.join(', ')}`;
   if (min !== undefined && max !== undefined) return `${TYPE_NAMES[type]} from ${min} to ${max}`;
   if (min !== undefined) return `${TYPE_NAMES[type]} of at least ${min}`;

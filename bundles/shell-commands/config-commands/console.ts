@@ -41,7 +41,8 @@ export class ConfigConsole {
     const pid = pidOf(typed);
     if (!admin || pid === undefined) return [];
     const drafted = typed.options.pid === undefined ? draftOf(typed.session)?.changes : undefined;
-    return Object.keys({ ...admin.get(pid)?.values, ...admin.settingsOf(pid), ...drafted }).sort();
+    const declared = Object.keys(admin.settingsOf(pid)).filter((key) => !key.includes('*'));
+    return [...new Set([...Object.keys({ ...admin.get(pid)?.values, ...drafted }), ...declared])].sort();
   };
 
   readonly completeValue = (typed: Typed): string[] => {

@@ -6,6 +6,7 @@ import { type Evaluation, type Evaluator, NOTHING } from './evaluate.ts';
 import { byPrecedence, type ConfigFile, type FileNames, factoryPidOf } from './names.ts';
 import { Queues } from './queues.ts';
 import { doubtsAbout, type Reading, read } from './reading.ts';
+import { SecretFiles } from './secret-files.ts';
 import type { History } from './store/history.ts';
 import type { Memory } from './store/memory.ts';
 import { differences } from './values/entries.ts';
@@ -54,9 +55,11 @@ export class Configurations {
   readonly #loaded = new Map<string, Loaded>();
   readonly #byTarget = new Map<string, Set<string>>();
   readonly #reported = new Map<string, string>();
+  readonly #secretFiles: SecretFiles;
 
   constructor(parts: ConfigurationsParts) {
     this.#parts = parts;
+    this.#secretFiles = new SecretFiles(parts.names.folder);
   }
 
   get(pid: string): Loaded | undefined {
@@ -120,6 +123,12 @@ export class Configurations {
     this.#apply(pid, this.#loaded.get(pid)?.reading);
   }
 
+  pollSecretFiles(): void {
+    const pids = this.#secretFiles.poll();
+    for (const pid of pids) this.reevaluate(pid);
+    if (pids.length > 0) void this.#parts.memory.save();
+  }
+
   /** `undefined` while etc/ cannot be listed, which the watcher reports. */
   #list(prefix = ''): Map<string, ConfigFile[]> | undefined {
     const { names } = this.#parts;
@@ -166,6 +175,9 @@ export class Configurations {
     const known = memory.files.get(pid);
     const evaluation = evaluator.evaluate(pid, reading, reading && known?.good);
     const { problem, fallback } = evaluation;
+    // A secret file may be what is wrong with the values that are not in effect.
+    const refused = problem && reading?.written ? [evaluator.resolve(pid, reading.written)] : [];
+    this.#secretFiles.follow(pid, [evaluation.resolution, ...refused]);
     this.#report(`problem ${pid}`, 'error', fallback ? `${problem} ${FALLBACKS[fallback]}` : '');
     this.#report(`doubts ${pid}`, 'warn', reading ? doubtsAbout(reading, declarations.merged(pid)).join(' ') : '');
 

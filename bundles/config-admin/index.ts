@@ -12,6 +12,7 @@ import { History } from './store/history.ts';
 import { Memory } from './store/memory.ts';
 import { isSetting, patternOf } from './values/settings.ts';
 
+const DEFAULT_POLL_MS = 1000;
 const MIN_POLL_MS = 50;
 
 export async function start(context: BundleContext): Promise<void> {
@@ -38,15 +39,18 @@ export async function start(context: BundleContext): Promise<void> {
 }
 
 function watchEtc(context: BundleContext, { names, configurations }: EditorParts): void {
-  const pollMs = Number(context.framework.properties.get('felix.fileinstall.poll'));
+  const asked = Number(context.framework.properties.get('felix.fileinstall.poll'));
+  const pollMs = asked > 0 && asked < 2 ** 31 ? Math.max(asked, MIN_POLL_MS) : DEFAULT_POLL_MS;
   const watcher = watchFolder(names.folder, {
-    pollMs: pollMs > 0 && pollMs < 2 ** 31 ? Math.max(pollMs, MIN_POLL_MS) : undefined,
+    pollMs,
     accept: (name) => names.parse(name) !== undefined,
     onChange: ({ changed, removed }) =>
       configurations.reload(new Set([...changed, ...removed].flatMap((name) => names.parse(name)?.pid ?? []))),
     onError: (error) => context.log.error(messageOf(error)),
   });
   context.add(() => watcher.close());
+  const timer = setInterval(() => configurations.pollSecretFiles(), pollMs).unref();
+  context.add(() => clearInterval(timer));
 }
 
 function serveDeclarations(context: BundleContext, parts: EditorParts, delivery: Delivery): void {

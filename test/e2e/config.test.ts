@@ -48,6 +48,22 @@ describe('delivery', () => {
     await expect.poll(seen).toEqual([{ greeting: 'Hello', times: 3, loud: true }]);
   });
 
+  test('a changed secret file is delivered, also one that mends a refused value', async () => {
+    const before = container.read('etc/greeter.cfg');
+    container.write({ 'etc/vault/.times': '4\n', 'etc/greeter.cfg': 'times = $[secret:vault/.times]' });
+    await expect.poll(seen).toMatchObject([{ times: 4 }]);
+    container.write({ 'etc/vault/.times': '5\n' });
+    await expect.poll(seen).toMatchObject([{ times: 5 }]);
+    container.write({ 'etc/greeter.cfg': before });
+    await expect.poll(seen).toMatchObject([{ times: 3 }]);
+    container.write({ 'etc/greeter.cfg': 'times = $[secret:vault/late]' });
+    await expect.poll(() => container.log()).toContain('times must be');
+    container.write({ 'etc/vault/late': '6' });
+    await expect.poll(seen).toMatchObject([{ times: 6 }]);
+    container.write({ 'etc/greeter.cfg': before });
+    await expect.poll(seen).toMatchObject([{ times: 3 }]);
+  });
+
   test('a key that the bundle does not use leaves it alone', async () => {
     await container.exec('config:property-set -p greeter other x');
     expect(await seen()).toEqual([]);

@@ -22,7 +22,7 @@ export class PropertiesFile {
   readonly #escapesUnicode: boolean;
   /** The blocks that define each key; the last one counts. */
   readonly #definitions = new Map<string, Block[]>();
-  #lineNumbers: Map<string, number> | undefined;
+  #lineNumbers: Map<Block, number> | undefined;
 
   private constructor(text: string, encoding: TextEncoding, fileName: string) {
     this.#blocks = readBlocks(text, fileName);
@@ -47,15 +47,31 @@ export class PropertiesFile {
 
   /** The line, from 1, on which the entry that counts begins. */
   lineOf(key: string): number | undefined {
+    return this.definitionsOf(key).at(-1)?.line;
+  }
+
+  /** Every entry with the key, in the order of the file: for a format in which they add up. */
+  definitionsOf(key: string): { value: string; line: number }[] {
     if (!this.#lineNumbers) {
       this.#lineNumbers = new Map();
       let line = 1;
-      for (const { entry, lines } of this.#blocks) {
-        if (entry) this.#lineNumbers.set(entry.key, line);
-        line += lines.length;
+      for (const block of this.#blocks) {
+        this.#lineNumbers.set(block, line);
+        line += block.lines.length;
       }
     }
-    return this.#lineNumbers.get(key);
+    return (this.#definitions.get(key) ?? []).map((block) => ({
+      value: block.entry?.value ?? '',
+      line: this.#lineNumbers?.get(block) ?? 1,
+    }));
+  }
+
+  /** Changes every entry with the key. */
+  editAll(key: string, edit: (value: string) => string): void {
+    for (const block of this.#definitions.get(key) ?? []) {
+      const value = edit(block.entry?.value ?? '');
+      if (value !== block.entry?.value) this.#write(block, value);
+    }
   }
 
   /** `value` is as `entries()` gives it. An entry keeps its place and spacing; a new one goes last. */

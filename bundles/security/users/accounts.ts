@@ -1,4 +1,4 @@
-import { decodeText, PropertiesFile, substituteAll } from 'cruet/files';
+import { PropertiesFile, substitute, substituteAll } from 'cruet/files';
 import { fingerprint } from '../../../lib/ssh/wire.ts';
 import { quoteName } from '../quote.ts';
 import { splitList } from '../roles.ts';
@@ -16,6 +16,8 @@ export interface User {
   /** Without those of the groups. */
   readonly roles: readonly string[];
   readonly groups: readonly string[];
+  /** Of a user with several lines of keys: each line alone. A key has the roles of its own line. */
+  readonly lines?: readonly User[];
 }
 
 /** What one of the two files says. */
@@ -43,8 +45,17 @@ export function readAccounts(
   const groups = new Map<string, string[]>();
   const problems: string[] = [];
   const entries = substituteAll(file.entries(), properties);
-  for (const [key, value] of entries) {
-    const complain = (cause: string): unknown => problems.push(`line ${file.lineOf(key)}: ${cause}`);
+  const definitions = [...entries].flatMap(([key, value]) => {
+    const earlier = name === KEYS_FILE && !key.startsWith(GROUP_PREFIX) ? file.definitionsOf(key).slice(0, -1) : [];
+    const lookUp = (other: string): string | undefined =>
+      (other === key ? undefined : entries.get(other)) ?? properties.get(other);
+    return [
+      ...earlier.map((each) => ({ key, value: substitute(each.value, lookUp), line: each.line })),
+      { key, value, line: file.lineOf(key) },
+    ];
+  });
+  for (const { key, value, line } of definitions) {
+    const complain = (cause: string): unknown => problems.push(`line ${line}: ${cause}`);
     const first = value.split(',', 1)[0]?.trim() ?? '';
     const rest = splitList(value.replace(/^[^,]*/, ''));
     // The field is not shown, as it may be the end of a password.
@@ -61,13 +72,12 @@ export function readAccounts(
       complain('the colon in the name of a group needs a backslash, as in _g_\\:name');
     } else {
       const user = name === USERS_FILE ? passwordUser(first, rest, complain) : keyUser(first, rest, complain);
-      users.set(key, user);
+      users.set(key, withLine(users.get(key), user));
       for (const group of user.groups.filter((each) => !entries.has(GROUP_PREFIX + each))) {
         complain(`this file has no group ${quoteName(group)}. Each file needs its own _g_\\: line.`);
       }
     }
   }
-  if (name === KEYS_FILE) problems.push(...overruledKeys(bytes, file));
   return { users, groups, problems };
 }
 
@@ -96,16 +106,14 @@ function withGrants(credentials: readonly string[], grants: readonly string[]): 
   };
 }
 
-/** Adding a second line for a user is a natural way to add a key, and takes the first one away. */
-function overruledKeys(bytes: Uint8Array, file: PropertiesFile): string[] {
-  const keyStart = /AAAA[A-Z][\da-zA-Z+/]{59}/g;
-  const inEffect = new Set([...file.entries().values()].join().match(keyStart));
-  const cause =
-    'this key is not in effect. Only the last line for a name counts: put all its keys there, between commas.';
-  return decodeText(bytes)
-    .text.split(/\r\n|\r|\n/)
-    .flatMap((line, index) => {
-      const overruled = !/^\s*[#!]/.test(line) && line.match(keyStart)?.some((key) => !inEffect.has(key));
-      return overruled ? [`line ${index + 1}: ${cause}`] : [];
-    });
+/** A second line for a user is the natural way to add a key. */
+function withLine(user: User | undefined, line: User): User {
+  if (!user) return line;
+  const both = (field: 'credentials' | 'roles' | 'groups'): string[] => [...new Set([...user[field], ...line[field]])];
+  return {
+    credentials: both('credentials'),
+    roles: both('roles'),
+    groups: both('groups'),
+    lines: [...(user.lines ?? [user]), line],
+  };
 }

@@ -122,19 +122,23 @@ function defineGroup(files: UserFiles, file: PropertiesFile, group: string): voi
 }
 
 function grant(file: PropertiesFile, key: string, item: string): void {
-  const fields = splitFields(file.entries().get(key) ?? '');
-  if (fields.slice(1).some((field) => field.trim() === item)) return;
-  if (fields.length > 1 && fields.at(-1)?.trim() === '') fields.pop();
-  file.set(key, [...fields, item].join(','));
+  file.editAll(key, (value) => {
+    const fields = splitFields(value);
+    if (fields.slice(1).some((field) => field.trim() === item)) return value;
+    if (fields.length > 1 && fields.at(-1)?.trim() === '') fields.pop();
+    return [...fields, item].join(',');
+  });
 }
 
 function revoke(files: readonly PropertiesFile[], key: string, item: string): void {
   let revoked = false;
   for (const file of files) {
-    const fields = splitFields(file.entries().get(key) ?? '');
-    const kept = fields.filter((field, index) => index === 0 || field.trim() !== item);
-    revoked ||= kept.length < fields.length;
-    file.set(key, kept.join(','));
+    file.editAll(key, (value) => {
+      const fields = splitFields(value);
+      const kept = fields.filter((field, index) => index === 0 || field.trim() !== item);
+      revoked ||= kept.length < fields.length;
+      return kept.join(',');
+    });
   }
   if (revoked) return;
   const advice = 'If it comes from a group or a ${…} reference, remove it there.';

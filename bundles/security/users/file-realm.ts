@@ -51,5 +51,6 @@ export class FileRealm implements Realm {
 
 function accountIn(accounts: Accounts, name: string, proof: string | undefined): Account | undefined {
   const user = accounts.users.get(name);
-  return user && { roles: allRolesOf(user, accounts), groups: user.groups, proof };
+  const line = user?.lines?.findLast(({ credentials }) => credentials.includes(proof ?? '')) ?? user;
+  return line && { roles: allRolesOf(line, accounts), groups: line.groups, proof };
 }

@@ -114,17 +114,21 @@ describe.skipIf(lacks('ssh-keygen'))('keys.properties', () => {
     expect(logged).toEqual([]);
   });
 
-  test('skips, and reports, a key with options, a cut one and an overruled one', async () => {
-    const [key, other] = [makeKey(), makeKey()];
-    const lines = [
-      `a = from="192.0.2.9" ${key.line},admin`,
-      `b = ${key.base64.slice(0, -4)},admin`,
-      `c = ${other.line},admin`,
-      `c = ${key.line},admin`,
-    ];
+  test('skips, and reports, a key with options and a cut one', async () => {
+    const key = makeKey();
+    const lines = [`a = from="192.0.2.9" ${key.line},admin`, `b = ${key.base64.slice(0, -4)},admin`];
     const { rolesByKey, logged } = realmWith({ 'keys.properties': lines.join('\n') });
     expect([await rolesByKey('a', key), await rolesByKey('b', key)]).toEqual([undefined, undefined]);
-    expect(logged.join('\n')).toMatch(/line 1: a key is skipped.*\n.*line 2: .*\n.*line 3: .*not in effect/);
+    expect(logged.join('\n')).toMatch(/line 1: a key is skipped.*\n.*line 2: /);
+  });
+
+  test('each line of a user counts, and gives its keys its own roles', async () => {
+    const [laptop, robot] = [makeKey(), makeKey()];
+    const { rolesByKey, logged } = realmWith({
+      'keys.properties': `c = ${robot.line},viewer\nc = ${laptop.line},admin`,
+    });
+    expect([await rolesByKey('c', robot), await rolesByKey('c', laptop)]).toEqual([['viewer'], ['admin']]);
+    expect(logged).toEqual([]);
   });
 
   test('a login stands only while its own key is listed', async () => {

@@ -1,5 +1,7 @@
 import { expect, test } from 'vitest';
 import { DEFAULT_SETTINGS } from '../../../bundles/security/settings.ts';
+import { applyEdit } from '../../../bundles/security/users/edits.ts';
+import { PropertiesFile } from '../../../core/files.ts';
 import { realmWith } from './support.ts';
 
 const FILES = {
@@ -70,4 +72,12 @@ test('keeps both of two changes made at once', async () => {
   const { store } = realmWith(FILES);
   await Promise.all(['one', 'two'].map((role) => store.apply([{ type: 'role-add', user: 'bob', role }])));
   expect(store.preview().users.users.get('bob').roles).toEqual(['manager', 'one', 'two']);
+});
+
+test('a role is given to and taken from every line of a user', () => {
+  const keys = PropertiesFile.parse('c = K1,admin\nc = K2,ssh,admin\n', 'keys');
+  const files = { users: PropertiesFile.parse('', 'users'), keys };
+  applyEdit(files, { type: 'role-delete', user: 'c', role: 'admin' });
+  applyEdit(files, { type: 'role-add', user: 'c', role: 'ssh' });
+  expect(Buffer.from(keys.toBytes()).toString()).toBe('c = K1,ssh\nc = K2,ssh\n');
 });

@@ -6,6 +6,7 @@ import { type AccountFileName, type Accounts, NO_ACCOUNTS, readAccounts } from '
 
 const MAX_FILE_BYTES = 4 * 1024 * 1024;
 const MAX_REPORTED_PROBLEMS = 20;
+const REMEDY = 'Mend the file, or move it away and run "cruet passwd --admin". Neither needs a restart.';
 const ABSENT = 'absent';
 /** An editor may empty or remove the file on the way to saving it, and that must not log everyone out. */
 const QUIET_MS = 40;
@@ -16,7 +17,7 @@ const MAX_PAUSES = 10;
 export function readAccountBytes(path: string): Buffer | undefined {
   const stats = statSync(path, { throwIfNoEntry: false });
   if (stats && (!stats.isFile() || stats.size > MAX_FILE_BYTES)) {
-    throw new CruetError('USERS_UNREADABLE', `${path} must be a file of at most 4 MiB`);
+    throw new CruetError('USERS_UNREADABLE', `${path} must be a file of at most 4 MiB.`);
   }
   return stats && readFileSync(path);
 }
@@ -29,6 +30,7 @@ export class AccountFile {
   readonly #log: Pick<Logger, 'warn' | 'error'>;
   #accounts: Accounts;
   #stamp = '';
+  #lockOut: string | undefined;
   #settling: Promise<void> | undefined;
 
   /** `lastGood` serves if the file cannot be read now. */
@@ -50,6 +52,11 @@ export class AccountFile {
     return this.#accounts;
   }
 
+  /** Why nobody of this file can log in and what to do about it, while it cannot be read. */
+  get lockOut(): string | undefined {
+    return this.#lockOut;
+  }
+
   async current(): Promise<Accounts> {
     if (this.#look().stamp !== this.#stamp) {
       this.#settling ??= this.#rereadWhenWhole().finally(() => {
@@ -62,6 +69,7 @@ export class AccountFile {
 
   reread(): void {
     this.#stamp = this.#look().stamp;
+    this.#lockOut = undefined;
     try {
       const bytes = readAccountBytes(this.#path);
       const accounts = bytes ? readAccounts(this.#name, bytes, this.#environment.properties) : NO_ACCOUNTS;
@@ -70,8 +78,11 @@ export class AccountFile {
       }
       this.#accounts = accounts;
     } catch (error) {
-      const kept = this.#accounts.users.size > 0 ? 'its last good users stay in effect' : 'it lets nobody in';
-      this.#log.error(`Cannot read ${this.#path}, so ${kept}: ${messageOf(error)}`);
+      if (this.#accounts.users.size === 0)
+        this.#lockOut = `Cannot read ${this.#path}, so it lets nobody in: ${messageOf(error)} ${REMEDY}`;
+      this.#log.error(
+        this.#lockOut ?? `Cannot read ${this.#path}, so its last good users stay in effect: ${messageOf(error)}`,
+      );
     }
   }
 

@@ -36,7 +36,7 @@ export async function startRealm(context: BundleContext, settings: () => JaasSet
   context.add(() => store.idle());
 
   function warnIfNobody(): void {
-    if (users.lastGood.users.size + keys.lastGood.users.size > 0) return;
+    if (users.lastGood.users.size + keys.lastGood.users.size > 0 || users.lockOut || keys.lockOut) return;
     log.warn(`${USERS_FILE} and ${KEYS_FILE} name no user, so nobody can log in. Add one with "cruet passwd --admin".`);
   }
 
@@ -65,6 +65,8 @@ export async function startRealm(context: BundleContext, settings: () => JaasSet
   });
   context.provide(Realm, new FileRealm({ users, keys, clientKey, marks: settings }));
   warnIfNobody();
+  // Whoever is locked out cannot ask the console for the log.
+  for (const { lockOut } of [users, keys]) if (lockOut) console.error('%s', lockOut);
   return {
     store,
     applySettings: () => void hashPlainPasswords(),

@@ -77,7 +77,10 @@ export class Crashes {
     // Giving up on an essential bundle would cost the console.
     if (count >= tuning.crashLimit && !record.manifest.essential) {
       record.notice = undefined;
-      record.failure = `It crashed ${times} and is not restarted any more. Update it, or run bundle:start ${record.id}. The last crash: ${cause}`;
+      const { revisions, current } = record.stored;
+      const hasEarlier = revisions.some(({ number, status }) => number < current && status === 'good');
+      const back = hasEarlier ? ` or bundle:rollback ${record.id}` : '';
+      record.failure = `It crashed ${times} and is not restarted any more. Update it, or run bundle:start ${record.id}${back}. The last crash: ${cause}`;
       run.log.error(`${record.label}: ${record.failure}`);
     } else {
       const delayMs = Math.min(

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Bundle } from '../contracts/bundle.ts';
 import type { BundleModule, HandOverOptions, StartReason, StopReason } from '../contracts/context.ts';
 import type { Logger } from '../contracts/log.ts';
@@ -76,6 +77,8 @@ export class BundleRun implements ScopeHost {
       if (this.stopping) return;
       this.#started = module;
       await step.settled();
+      // An update is also undone by what `start` did not wait for and fails at once, such as a port that is taken.
+      if (this.record.stored.fallback !== undefined) await nextTurn();
     };
     await new Promise<void>((resolve, reject) => {
       this.abortStart = reject;

@@ -32,6 +32,12 @@ describe.skipIf(lacks('ssh'))('an update', () => {
   it.each([
     ['throws', "throw new Error('no database');", /no database \(at .*deploy\/app\.ts:4:9\)/],
     ['fails in a use block', 'context.use({}, async () => { await 0; null.x; });', /TypeError: .*deploy\/app\.ts:4:/],
+    ['forgets an await', "(async () => { throw new Error('too late'); })();", /too late \(at .*deploy\/app\.ts:4:/],
+    [
+      'listens on a taken port',
+      "const net = require('node:net'); const first = net.createServer(); await new Promise((up) => first.listen(0, '127.0.0.1', up)); net.createServer().listen(first.address().port, '127.0.0.1');",
+      /EADDRINUSE/,
+    ],
     ['never resolves', 'await new Promise(() => {});', /start did not finish within 1500 ms/],
     ['loops for ever', 'for (;;);', /start did not finish within 1500 ms/],
     ['exits', 'process.exit(3);', /process\.exit\(3\) was called.*deploy\/app\.ts:4:/],

@@ -10,6 +10,7 @@ import type { StagedRevision } from '../loader/revision-store.ts';
 import { followLink, isRemote, looksLikeBundle } from '../loader/source.ts';
 import type { Parts } from '../parts.ts';
 import { fingerprintOf } from './fingerprint.ts';
+import { adviceFor } from './misplaced.ts';
 import { RemoteLinks } from './remote-links.ts';
 
 const READS_AT_ONCE = 4;
@@ -120,7 +121,11 @@ export class Deployer {
   async #read(name: string, follower: BundleRecord | undefined): Promise<StagedRevision | undefined> {
     const { table, store, status, environment, tuning } = this.#parts;
     const known = table.deployed.get(name);
-    if (!known && !looksLikeBundle(join(this.#folder, name))) return undefined;
+    if (!known && !looksLikeBundle(join(this.#folder, name))) {
+      const advice = adviceFor(join(this.#folder, name));
+      if (advice) this.#log.warn(`deploy/${name} is no bundle, and is not used. ${advice}`);
+      return undefined;
+    }
     try {
       const url = this.#urlOf(name);
       // The base may have been moved.

@@ -44,6 +44,15 @@ describe.skipIf(lacks('ssh'))('the deployer', () => {
     expect(container.log()).toMatch(/camel\.jar is a Java archive, and Cruet runs no Java bundles/);
   });
 
+  it('says what to do with what is meant for it but is no bundle', async () => {
+    const files = { 'deploy/a.cfg': '', 'deploy/b.zip': '', 'deploy/c/index.ts': '', 'deploy/README.md': '' };
+    const container = await startContainer({ files });
+    for (const advice of [/a.cfg is no bundle.*etc\//, /b.zip is no.*cruet pack/, /c is no.*package.json/]) {
+      await waitForLog(container, advice);
+    }
+    expect(container.log()).not.toContain('README');
+  });
+
   it('leaves no debris of half an archive, and installs it when it is whole', async () => {
     const container = await startContainer();
     const whole = tarball('slow', '1.0.0', 'whole');

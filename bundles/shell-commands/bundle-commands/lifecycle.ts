@@ -22,6 +22,9 @@ const transient = {
 } as const;
 
 /** The commands that change whether a bundle runs. */
+/** Without either there is no `bundle:start`, so a stop that was remembered could never be undone. */
+const CONSOLE_BUNDLES = ['cruet.shell', 'cruet.shell-commands'];
+
 export function lifecycleCommands(framework: Framework): Command[] {
   const { id, ids } = selectorArguments(framework);
 
@@ -66,7 +69,10 @@ export function lifecycleCommands(framework: Framework): Command[] {
       if (options.simulate) return simulation(bundles, 'stop', signal);
       await tryEach(bundles, signal, async (bundle) => {
         await guardStop(invocation, bundle);
-        await bundle.stop({ transient: options.transient });
+        const isConsole = CONSOLE_BUNDLES.includes(bundle.symbolicName);
+        if (isConsole)
+          await invocation.warn(`No command can start ${bundle.name} now. It returns when the container is restarted.`);
+        await bundle.stop({ transient: options.transient || isConsole });
       });
     },
   });

@@ -19,7 +19,12 @@ const DONE: Readonly<Record<FeatureStep['action'], string>> = {
 export const CHANGING = { scope: 'feature', role: 'admin', listing: true } as const;
 export const CHANGE_OPTIONS = {
   verbose: { flags: ['-v', '--verbose'], type: 'boolean', description: 'Say what was done' },
-  simulate: { flags: ['-t', '--simulate'], type: 'boolean', readOnly: true, description: 'Change nothing; say what would be done' },
+  simulate: {
+    flags: ['-t', '--simulate'],
+    type: 'boolean',
+    readOnly: true,
+    description: 'Change nothing; say what would be done',
+  },
 } as const;
 
 /** Runs a change as the session's user. It is silent, but for its notes, unless it is verbose or simulated. */

@@ -3,7 +3,11 @@ import type { Report, Table } from 'cruet/shell';
 import { report } from '../../../lib/console/reports.ts';
 import { tryEach } from './attempts.ts';
 
-export const simulate = { type: 'boolean', readOnly: true, description: 'Change nothing; say what else would stop, and why' } as const;
+export const simulate = {
+  type: 'boolean',
+  readOnly: true,
+  description: 'Change nothing; say what else would stop, and why',
+} as const;
 
 export async function simulation(
   bundles: readonly Bundle[],

@@ -64,7 +64,12 @@ export function propertyCommands(framework: Framework): Command[] {
     },
     options: {
       persistent: { flags: ['-p', '--persistent'], type: 'boolean', description: 'Also edit etc/system.properties' },
-      dump: { flags: ['-f', '--file-dump'], type: 'boolean', readOnly: false, description: 'Write them all to a file in data/' },
+      dump: {
+        flags: ['-f', '--file-dump'],
+        type: 'boolean',
+        readOnly: false,
+        description: 'Write them all to a file in data/',
+      },
       unset: { flags: ['-u', '--unset'], type: 'boolean', readOnly: false, description: 'Remove the property' },
     },
     async run({ args: { key, value }, options }) {

@@ -1,3 +1,4 @@
+import { escapeControls } from '../../../lib/text/log-format.ts';
 import type { Argument, CommandResult, defineCommand, Invocation, Option } from '../api.ts';
 import type { Entry } from '../commands/catalogue.ts';
 import type { Declaration } from '../commands/declaration.ts';
@@ -5,7 +6,6 @@ import { FileFailure, openForReading } from '../io/files.ts';
 import { chunksOf } from '../io/streams.ts';
 import type { Frame, Outcome } from '../language/frame.ts';
 import type { Value } from '../language/values.ts';
-import { escapeControls } from '../../../lib/text/log-format.ts';
 
 type Arguments = Readonly<Record<string, Argument>>;
 type Options = Readonly<Record<string, Option>>;

@@ -1,7 +1,7 @@
 import { readdir, stat } from 'node:fs/promises';
 import { basename, join } from 'node:path';
-import { FileFailure, failingAs, readablePath } from '../io/files.ts';
 import { escapeControls } from '../../../lib/text/log-format.ts';
+import { FileFailure, failingAs, readablePath } from '../io/files.ts';
 import { builtin, flag } from './builtin.ts';
 
 const cd = builtin({

@@ -1,12 +1,12 @@
 import { join } from 'node:path';
 import { messageOf } from 'cruet';
 import { PropertiesFile } from 'cruet/files';
+import { escapeControls } from '../../../lib/text/log-format.ts';
 import { readScript } from '../io/files.ts';
 import { Capture } from '../io/streams.ts';
 import { readVariable } from '../language/expansion.ts';
 import { textOf } from '../language/values.ts';
 import type { ShellSession } from '../session.ts';
-import { escapeControls } from '../../../lib/text/log-format.ts';
 import { bold, cyan, showsColour, withoutStyles } from '../text/style.ts';
 
 const DEFAULT_PROMPT = `${bold('${USER}')}@\${APPLICATION}(\${SUBSHELL})> `;

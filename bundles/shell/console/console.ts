@@ -1,3 +1,4 @@
+import { escapeControls } from '../../../lib/text/log-format.ts';
 import { holdsSecret } from '../commands/secrets.ts';
 import { Cancelled, Failure } from '../failures.ts';
 import { takeTurns, throwIfCancelled } from '../io/cancellation.ts';
@@ -6,7 +7,6 @@ import { report } from '../language/frame.ts';
 import { awaitedAfter, parse } from '../language/parser.ts';
 import { LIMITS } from '../limits.ts';
 import type { ShellSession } from '../session.ts';
-import { escapeControls } from '../../../lib/text/log-format.ts';
 import { Branding } from './branding.ts';
 import { complete } from './completion.ts';
 import { History } from './history.ts';

@@ -1,6 +1,6 @@
+import { escapeControls } from '../../../lib/text/log-format.ts';
 import type { Terminal } from '../api.ts';
 import { takeTurns } from '../io/cancellation.ts';
-import { escapeControls } from '../../../lib/text/log-format.ts';
 import { showsColour } from '../text/style.ts';
 import { pad, widthOf } from '../text/width.ts';
 import type { Key, Keyboard } from './keyboard.ts';

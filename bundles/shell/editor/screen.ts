@@ -1,5 +1,5 @@
-import type { Terminal } from '../api.ts';
 import { escapeControls } from '../../../lib/text/log-format.ts';
+import type { Terminal } from '../api.ts';
 import { CLEAR_SCREEN, showsColour } from '../text/style.ts';
 import { graphemes, graphemeWidth } from '../text/width.ts';
 

@@ -1,5 +1,5 @@
-import type { Table } from '../api.ts';
 import { escapeControls } from '../../../lib/text/log-format.ts';
+import type { Table } from '../api.ts';
 import { escapeLines } from './escape.ts';
 import { clip, pad, widthOf } from './width.ts';
 

@@ -15,7 +15,17 @@ test.each([
 });
 
 test('secret-looking names are told from ordinary ones', () => {
-  const secret = ['password', 'db.PASSWD', 'hostKeyPassword', 'apiKey', 'x-api-key', 'Authorization', 'db.pass', 'dbpass', 'rootpw'];
+  const secret = [
+    'password',
+    'db.PASSWD',
+    'hostKeyPassword',
+    'apiKey',
+    'x-api-key',
+    'Authorization',
+    'db.pass',
+    'dbpass',
+    'rootpw',
+  ];
   expect(secret.filter((name) => !looksSecret(name))).toEqual([]);
   expect(['user', 'key', 'bypass', 'service.pid', 'author'].filter(looksSecret)).toEqual([]);
 });

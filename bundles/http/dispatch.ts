@@ -25,8 +25,7 @@ export async function serveRequest(hub: Hub, incoming: IncomingMessage, outgoing
       const { fetch, maxBodyBytes: maxBytes = hub.settings['cruet.maxBodyBytes'] } = reference.service;
       if (!fetch) throw new Refusal(426, 'This path takes WebSocket connections only.', { Upgrade: 'websocket' });
       if (Number(incoming.headers['content-length']) > maxBytes) throw tooLarge(maxBytes);
-      const onExcess = (): void => tooLarge(maxBytes).send(outgoing);
-      const request = toRequest(incoming, admission.url, { signal: ended.signal, maxBytes, onExcess });
+      const request = toRequest(outgoing, admission.url, ended.signal, maxBytes);
       const caller = begin(hub, admission, incoming, outgoing, () => {
         unavailable('The request was cut off.').send(outgoing);
         ended.abort();

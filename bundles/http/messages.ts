@@ -14,12 +14,9 @@ export function tooLarge(maxBytes: number): Refusal {
   return new Refusal(413, `The body of the request is over the limit of ${maxBytes} bytes.`);
 }
 
-/** Reading the body past `maxBytes` fails, after a call of `onExcess`. */
-export function toRequest(
-  incoming: IncomingMessage,
-  url: URL,
-  { signal, maxBytes, onExcess }: { signal: AbortSignal; maxBytes: number; onExcess(): void },
-): Request {
+/** The request that `outgoing` answers. Reading its body past `maxBytes` fails, and answers 413. */
+export function toRequest(outgoing: ServerResponse, url: URL, signal: AbortSignal, maxBytes: number): Request {
+  const incoming = outgoing.req;
   const { method = 'GET' } = incoming;
   if (method === 'TRACE') throw new Refusal(405, 'TRACE is not served.');
   const headers = Object.entries(incoming.headers).map(([name, value]): [string, string] => [name, String(value)]);
@@ -32,13 +29,16 @@ export function toRequest(
   };
   const pull = async (controller: ReadableStreamDefaultController<Uint8Array>): Promise<void> => {
     const { done, value } = await chunks.next();
+    if (done && !incoming.complete) throw new Error('The response has ended, so the rest of the body is gone');
     if (done) return controller.close();
     length += value.length;
     if (length <= maxBytes) return controller.enqueue(value);
-    onExcess();
+    tooLarge(maxBytes).send(outgoing);
     await discard();
     throw tooLarge(maxBytes);
   };
+  // A body that is left half read would block the connection.
+  outgoing.once('finish', () => incoming.complete || discard());
   const body = new ReadableStream({ pull, cancel: discard }, { highWaterMark: 0 });
   return new Request(url, { method, headers, signal, body, duplex: 'half' });
 }

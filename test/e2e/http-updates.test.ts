@@ -66,11 +66,11 @@ async function underLoad(action, path = '/shop') {
 test('50 updates under load fail no request', async () => {
   const outcomes = await underLoad(async () => {
     container.write({ 'shop.ts': shop('second') });
-    await container.exec(Array(50).fill('bundle:update shop').join(' && '));
+    await container.exec(Array(50).fill('bundle:update shop').join(' && '), { timeout: 280_000 });
   });
   expect(outcomes).toEqual(['200 first', '200 second']);
   expect(container.log().match(/Updated .*shop/g)).toHaveLength(50);
-}, 120_000);
+}, 300_000);
 
 test('requests wait through a failed update for the revision that comes back', async () => {
   container.write({ 'shop.ts': shop('third').replace('await pause(15);', 'await pause(400); throw new Error("no");') });

@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { request as secureRequest } from 'node:https';
-import { createServer } from 'node:net';
+import { connect, createServer } from 'node:net';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { waitForState } from '../support/bundles.ts';
 import { prepareContainer } from '../support/container.ts';
@@ -17,6 +17,7 @@ export function start(context) {
   add('/open', (request) => new Response(new URL(request.url).pathname, { headers: [['set-cookie', 'a=1'], ['set-cookie', 'b=2']] }));
   add('/open/deep/', () => new Response('deep'));
   add('/echo', async (request) => new Response(await request.text()), { maxBodyBytes: 10 });
+  add('/peek', (request) => request.body.getReader().read().then(() => new Response('enough')));
   add('/throws', () => { throw new Error('the cause'); });
   add('/page', who, { role: 'viewer', crossSite: 'links' });
   add('/guarded', who, {
@@ -61,6 +62,14 @@ describe('routes', () => {
     const post = (body) => rawRequest(container, '/echo', { method: 'POST', headers, body });
     expect(await post('0123456789')).toMatchObject({ status: 200, text: '0123456789' });
     expect(await post('0123456789+')).toMatchObject({ status: 413, text: expect.stringContaining('10 bytes') });
+  });
+
+  test('a body that is left half read does not block the connection', async () => {
+    const socket = connect(container.httpPort, '127.0.0.1');
+    const size = 4_000_000;
+    socket.write(`POST /peek HTTP/1.1\r\nHost: a\r\nContent-Length: ${size}\r\n\r\n${'x'.repeat(size)}`);
+    socket.write('GET /open/deep HTTP/1.1\r\nHost: a\r\nConnection: close\r\n\r\n');
+    expect(Buffer.concat(await socket.toArray()).toString()).toMatch(/enough.*deep/s);
   });
 
   test("the offer of HTTP/2 by Java's client is passed over", async () => {

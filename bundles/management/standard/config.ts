@@ -32,7 +32,7 @@ async function draft(commands: ConsoleCommands, pid: string, changes: Values, re
     const value = [given].flat().join(',');
     const shown = present.get(key);
     // What was read and comes back unchanged must not replace a placeholder, or a secret with its mask.
-    if (shown !== undefined && value === flatText(shown) && (replace || MASKED.test(value))) continue;
+    if (shown !== undefined && (MASKED.test(value) || (replace && value === flatText(shown)))) continue;
     await commands.run('config:property-set', { key, value });
   }
 }

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import coerce from 'semver/functions/coerce.js';
 import compare from 'semver/functions/compare.js';
 import valid from 'semver/functions/valid.js';
+import { maskUrls } from '../../lib/text/redaction.ts';
 import { CruetError } from '../errors.ts';
 import { statOrNothing } from '../files/stamp.ts';
 
@@ -15,7 +16,7 @@ export function findArtifact(url: string, repositories: readonly string[]): stri
   if (url.includes('!')) {
     throw new CruetError(
       'INVALID_LOCATION',
-      "A mvn: URL cannot name a repository: only system/ is searched. Give the artifact's own http: URL instead.",
+      `${maskUrls(url)} names a repository, but only system/ is searched. Give the artifact's own http: URL instead.`,
     );
   }
   const parts = url.slice('mvn:'.length).split('/');

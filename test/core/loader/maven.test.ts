@@ -39,9 +39,9 @@ describe('findArtifact', () => {
     expect(find('LATEST')).toBe('a-2.0.tgz');
   });
 
-  it('refuses a remote repository without repeating its URL', () => {
+  it('refuses a remote repository without repeating its password', () => {
     expect(() => findArtifact('mvn:http://u:secret@127.0.0.1!g/a/1', [])).toThrow(
-      /^A mvn: URL cannot name a repository/,
+      'mvn:http://***@127.0.0.1!g/a/1 names a repository',
     );
   });
 });

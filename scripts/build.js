@@ -87,6 +87,7 @@ async function buildBundle(name) {
       banner: { js: "'use strict';" },
       external: ['cruet', 'cruet/*', ...(manifest.cruet.external ?? [])],
     });
+    await buildPage(`bundles/${name}/page`, join(stage, 'package', 'page'));
     const packed = { ...manifest, version, main: `${name}.cjs`, cruet: { ...manifest.cruet, compiled: true } };
     writeFileSync(join(stage, 'package', 'package.json'), JSON.stringify(packed, null, 2));
     const file = join(root, 'system', 'cruet', name, version, `${name}-${version}.tgz`);
@@ -96,6 +97,22 @@ async function buildBundle(name) {
   } finally {
     rmSync(stage, { recursive: true });
   }
+}
+
+/** What a bundle serves to browsers, if anything. */
+async function buildPage(folder, outdir) {
+  if (!existsSync(join(root, folder))) return;
+  await build({
+    ...common,
+    entryPoints: ['main.tsx', 'main.css', 'icon.svg'].map((file) => `${folder}/${file}`),
+    outdir,
+    platform: 'browser',
+    target: ['chrome123', 'firefox120', 'safari17.5'],
+    format: 'esm',
+    splitting: true,
+    minify: true,
+    loader: { '.svg': 'copy' },
+  });
 }
 
 /**

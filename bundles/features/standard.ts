@@ -21,6 +21,11 @@ const STANDARD_FEATURES: Readonly<Record<string, StandardFeature>> = {
   sftp: { description: 'The base as a file system, over SFTP and SCP', bundles: ['sftp'], needs: ['ssh'] },
   shell: { description: 'The console and its commands', bundles: ['shell', 'shell-commands'], needs: ['jaas'] },
   ssh: { description: 'The SSH server and client', bundles: ['ssh-server', 'ssh-client'], needs: ['shell'] },
+  webconsole: {
+    description: 'The web console, at /system/console',
+    bundles: ['webconsole'],
+    needs: ['http', 'log', 'shell'],
+  },
 };
 
 export function standardDescriptor(version: string): Descriptor {

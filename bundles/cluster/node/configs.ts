@@ -1,0 +1,84 @@
+import type { BundleContext } from 'cruet';
+import { ConfigAdmin, type ConfigValue } from 'cruet/config';
+import { isLocalOnly } from '../local-only.ts';
+import type { GroupState } from '../store/group-state.ts';
+import { type Applier, drift, failure } from './lane.ts';
+import { type NodeParts, serviceOf } from './parts.ts';
+
+type Values = readonly (readonly [key: string, value: string])[];
+
+const AUTHOR = '(cluster)';
+const TRUSTED = { name: AUTHOR, hasRole: async () => true, requireRole: async () => undefined };
+
+/** What a PID's file says on this node, before substitution and unmasked. */
+export async function readWritten(
+  context: BundleContext,
+  pid: string,
+): Promise<{ written: Map<string, ConfigValue>; exists: boolean; problem?: string }> {
+  const found = await (await serviceOf(context, ConfigAdmin, 'config-admin').accessFor(TRUSTED)).read(pid);
+  return { written: new Map(Object.entries(found?.written ?? {})), exists: found !== undefined, problem: found?.problem };
+}
+
+/** Lays the group's keys over the node's own files. A key that the group lets go of gets back what it had. */
+export class ConfigApplier implements Applier<Values> {
+  readonly kind = 'config';
+  readonly #parts: NodeParts;
+
+  constructor(parts: NodeParts) {
+    this.#parts = parts;
+  }
+
+  targets(state: GroupState): Map<string, Values> {
+    const shared = state
+      .all('config')
+      .map(([pid, { values }]) => [pid, Object.entries(values).filter(([key]) => !this.#isLocal(pid, key))] as const);
+    return new Map(shared.filter(([, values]) => values.length > 0));
+  }
+
+  owned(): Iterable<string> {
+    return this.#parts.ledger.configs.keys();
+  }
+
+  async apply(pid: string, target: Values = []): Promise<void> {
+    const { context, ledger } = this.#parts;
+    const admin = serviceOf(context, ConfigAdmin, 'config-admin');
+    const { written, exists } = await readWritten(context, pid);
+    const owned = ledger.configs.get(pid) ?? { created: !exists, keys: new Map() };
+    const wanted = new Map(target);
+    const changes = new Map<string, ConfigValue | undefined>(target.filter(([key, value]) => written.get(key) !== value));
+    const released = [...owned.keys].filter(([key]) => !wanted.has(key));
+    for (const [key, { value, before }] of released) {
+      if (written.get(key) === value && !this.#isLocal(pid, key)) changes.set(key, before);
+    }
+
+    // Noted before the write, or a crash between the two would leave a key that nobody takes back.
+    const claimed = target.filter(([key]) => !owned.keys.has(key));
+    for (const [key, value] of claimed) owned.keys.set(key, { value, before: written.get(key) });
+    ledger.configs.set(pid, owned);
+    if (claimed.length > 0) await ledger.save();
+
+    const emptied = [...written.keys(), ...changes.keys()].every((key) => changes.has(key) && changes.get(key) === undefined);
+    if (owned.created && emptied && wanted.size === 0) await admin.delete(pid, { author: AUTHOR });
+    else if (changes.size > 0) await admin.update(pid, Object.fromEntries(changes), { author: AUTHOR });
+
+    for (const [key, value] of target) owned.keys.set(key, { ...owned.keys.get(key), value });
+    for (const [key] of released) owned.keys.delete(key);
+    if (owned.keys.size === 0) ledger.configs.delete(pid);
+    await ledger.save();
+  }
+
+  async compare(pid: string, target: Values = []): ReturnType<Applier<Values>['compare']> {
+    const { written, problem } = await readWritten(this.#parts.context, pid);
+    if (problem) return failure('Its file is not in effect. See config:list on that node.');
+    const wanted = new Map(target);
+    const keys = [
+      ...target.filter(([key, value]) => written.get(key) !== value).map(([key]) => key),
+      ...[...(this.#parts.ledger.configs.get(pid)?.keys.keys() ?? [])].filter((key) => !wanted.has(key)),
+    ];
+    return keys.length > 0 ? drift(`Differs from the group in ${keys.join(', ')}`) : undefined;
+  }
+
+  #isLocal(pid: string, key: string): boolean {
+    return isLocalOnly(pid, key, this.#parts.settings.localOnly);
+  }
+}

@@ -1,0 +1,102 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { CruetError } from 'cruet';
+import { writeAtomically } from 'cruet/files';
+import { GroupState, HEAD, type Stored } from '../store/group-state.ts';
+
+const VERSION = 1;
+
+/** What the cluster did to one PID on this node. */
+export interface OwnedConfig {
+  /** The cluster made the file. */
+  readonly created: boolean;
+  /** For each key: what the cluster wrote last, and what the file said before it first did. */
+  readonly keys: Map<string, { value: string; before?: unknown }>;
+}
+
+interface Content {
+  version: number;
+  copy?: { source: string; clusterId: string; revision: number; records: [string, Stored][] };
+  configs: [string, { created: boolean; keys: [string, { value: string; before?: unknown }][] }][];
+  features: string[];
+  repositories: string[];
+}
+
+/** The node's copy of its group, and what the cluster has put here. A bundle of the cluster is known by its location. */
+export class Ledger {
+  readonly configs = new Map<string, OwnedConfig>();
+  readonly features: Set<string>;
+  readonly repositories: Set<string>;
+  /** What the node last followed. */
+  copy: GroupState | undefined;
+  readonly #path: string;
+  readonly #source: string;
+  #saving: Promise<unknown> = Promise.resolve();
+  #saved = '';
+
+  /** `source` names the prefix and the group. A copy from another source is dropped. */
+  constructor(folder: string, source: string) {
+    this.#path = join(folder, 'ledger.json');
+    this.#source = source;
+    const { copy, configs = [], features, repositories } = readContent(this.#path) ?? {};
+    for (const [pid, { created, keys }] of configs) this.configs.set(pid, { created, keys: new Map(keys) });
+    this.features = new Set(features);
+    this.repositories = new Set(repositories);
+    if (copy?.source === source) this.copy = new GroupState(copy.records, copy.revision, copy.clusterId);
+  }
+
+  /** Why `state` is not a later state of the group that the node has followed, if it is not. */
+  doubtAbout(state: GroupState): string | undefined {
+    const { copy } = this;
+    const known = copy?.head;
+    if (!copy || !known) return undefined;
+    if (!state.head) return 'etcd no longer holds the group';
+    if (state.head.replaces.includes(known.epoch)) return undefined;
+    if (state.clusterId !== copy.clusterId) return 'etcd is another cluster than before';
+    if (state.head.epoch !== known.epoch) return 'the group was begun anew in etcd';
+    const rewound = state.serial < known.serial || state.revisionOf(HEAD) < copy.revisionOf(HEAD);
+    return rewound ? 'etcd has gone back to an earlier revision' : undefined;
+  }
+
+  /** Resolves when all changes so far are on disk. */
+  save(): Promise<void> {
+    const saving = this.#saving.then(async () => {
+      const text = JSON.stringify(this.#content());
+      if (text !== this.#saved) await writeAtomically(this.#path, text, { mode: 0o600 });
+      this.#saved = text;
+    });
+    this.#saving = saving.catch(() => undefined);
+    return saving;
+  }
+
+  #content(): Content {
+    const { copy } = this;
+    return {
+      version: VERSION,
+      copy: copy && {
+        source: this.#source,
+        clusterId: copy.clusterId,
+        revision: copy.revision,
+        records: [...copy.records].filter(([key]) => !key.startsWith('holder/')),
+      },
+      configs: [...this.configs].map(([pid, { created, keys }]) => [pid, { created, keys: [...keys] }]),
+      features: [...this.features],
+      repositories: [...this.repositories],
+    };
+  }
+}
+
+function readContent(path: string): Content | undefined {
+  let content: Content | undefined;
+  try {
+    content = JSON.parse(readFileSync(path, 'utf8'));
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code === 'ENOENT') return undefined;
+  }
+  if (content?.version === VERSION && Array.isArray(content.configs)) return content;
+  const [code, problem] =
+    Number(content?.version) > VERSION
+      ? ['STORE_NEWER', 'was written by a newer Cruet. Upgrade, or remove it']
+      : ['STORE_DAMAGED', 'cannot be read. Restore it or remove it'];
+  throw new CruetError(code, `This node is in no group: ${path} ${problem}, then run bundle:restart -f cluster.`);
+}

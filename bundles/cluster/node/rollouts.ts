@@ -1,0 +1,145 @@
+import { Artifacts } from '../store/artifacts.ts';
+import type { BundleEntry, Rollout } from '../store/layout.ts';
+import type { Store } from '../store/store.ts';
+import { type BundleTarget, clusterBundles, isAt } from './bundles.ts';
+import { awaitHealth, failingChecks } from './health-gate.ts';
+import { failure, type Lane } from './lane.ts';
+import { Loop, pause } from './loop.ts';
+import type { NodeParts } from './parts.ts';
+
+/** On top of a node's time to become healthy: for the download, the old revision's stop and the new one's start. */
+const UPDATE_ALLOWANCE_MS = 120_000;
+const POLL_MS = 10;
+
+type Step = (entry: BundleEntry, rollout: Rollout) => Promise<BundleEntry> | BundleEntry;
+
+/**
+ * No node leads a rollout. The one whose turn it is updates itself, then passes the record on or undoes it. The others
+ * watch that node, and step in if it goes.
+ */
+export class Rollouts {
+  readonly #parts: NodeParts;
+  readonly #lane: Lane<BundleTarget>;
+  readonly #turns: Loop;
+  readonly #watch: Loop;
+  /** When this node first saw each present step, by bundle. */
+  readonly #since = new Map<string, { step: string; time: number }>();
+
+  constructor(parts: NodeParts, lane: Lane<BundleTarget>) {
+    this.#parts = parts;
+    this.#lane = lane;
+    this.#turns = new Loop(() => this.#takeTurns(), parts.signal, parts.onError);
+    this.#watch = new Loop(() => this.#watchOthers(), parts.signal, parts.onError);
+  }
+
+  review(): void {
+    void this.#turns.trigger();
+  }
+
+  checkOnOthers(): void {
+    void this.#watch.trigger();
+  }
+
+  #underWay(): [string, Rollout][] {
+    const entries = this.#parts.followed()?.all('bundle') ?? [];
+    return entries.flatMap(([name, { rollout }]): [string, Rollout][] => (rollout ? [[name, rollout]] : []));
+  }
+
+  async #takeTurns(): Promise<void> {
+    const { link, identity } = this.#parts;
+    for (const [name, rollout] of this.#underWay()) {
+      if (rollout.node !== identity.node || !link.store) continue;
+      const cause = await this.#update(link.store, name, rollout);
+      const store = await link.connected();
+      const begun = { ...rollout, begun: true };
+      await this.#step(store, name, begun, cause ? undo(cause) : this.#passOn(store));
+    }
+  }
+
+  /** Gives the cause if the new revision does not do here. */
+  async #update(store: Store, name: string, rollout: Rollout): Promise<string | undefined> {
+    const { context, identity, followed, signal } = this.#parts;
+    const find = () => clusterBundles(context.framework).get(name);
+    const excused = await failingChecks(this.#parts, find());
+    let crash: string | undefined;
+    const listening = context.on('bundle', ({ type, bundle }) => {
+      if (type !== 'crashed' || bundle.symbolicName !== name || !isAt(bundle, rollout.to)) return;
+      crash = ['it crashed.', ...bundle.diagnose()].join(' ');
+    });
+    try {
+      const begin: Step = (entry) => ({ ...entry, rollout: { ...rollout, begun: true } });
+      if (!rollout.begun) await this.#step(store, name, rollout, begin);
+      await this.#lane.converge();
+      signal.throwIfAborted();
+      store.etcd.signal.throwIfAborted();
+      const bundle = find();
+      if (!bundle || !isAt(bundle, rollout.to)) return this.#lane.failureOf(name) ?? 'it was not updated';
+      const mustRun = (): boolean => {
+        const { started, singleton } = followed()?.get('bundle', name) ?? {};
+        return started === true && (!singleton || followed()?.get('holder', name)?.node === identity.node);
+      };
+      return this.#lane.failureOf(name) ?? (await awaitHealth(this.#parts, bundle, { mustRun, excused, crash: () => crash }));
+    } finally {
+      await listening.close();
+    }
+  }
+
+  async #caughtUp(store: Store, serial: number): Promise<void> {
+    while ((this.#parts.followed()?.serial ?? serial) < serial) {
+      store.etcd.signal.throwIfAborted();
+      await pause(POLL_MS, store.etcd.signal);
+    }
+  }
+
+  async #watchOthers(): Promise<void> {
+    const { link, identity, settings } = this.#parts;
+    const underWay = new Map(this.#underWay());
+    for (const name of this.#since.keys()) if (!underWay.has(name)) this.#since.delete(name);
+    for (const [name, rollout] of underWay) {
+      const { store } = link;
+      if (!store || rollout.node === identity.node) continue;
+      const step = JSON.stringify(rollout);
+      const since = this.#since.get(name);
+      if (since?.step !== step) this.#since.set(name, { step, time: performance.now() });
+      const limitMs = settings.healthTimeout + settings.settleTime + UPDATE_ALLOWANCE_MS;
+      if ((await store.firstNode(identity.group, rollout.node)) !== rollout.node) {
+        // If it had begun, the new revision may be what killed it.
+        await this.#step(store, name, rollout, rollout.begun ? undo('the node left during its turn') : this.#passOn(store));
+      } else if (since?.step === step && performance.now() - since.time > limitMs) {
+        await this.#step(store, name, rollout, undo(`the node did not finish its turn in ${limitMs / 1000} seconds`));
+      }
+    }
+  }
+
+  #passOn(store: Store): Step {
+    return async (entry, rollout) => {
+      const { id, node, to } = rollout;
+      const next = await store.firstNode(this.#parts.identity.group, `${node}\0`);
+      if (next !== undefined) return { ...entry, rollout: { ...rollout, node: next, begun: false } };
+      return { ...entry, release: to, rollout: undefined, outcome: { id, node } };
+    };
+  }
+
+  /** Resolves when this node has seen the result. Does nothing if another node has moved the rollout on from `from`. */
+  async #step(store: Store, name: string, from: Rollout, step: Step): Promise<void> {
+    const { identity, context } = this.#parts;
+    let next: BundleEntry | undefined;
+    const serial = await store.change(identity.group, async (state) => {
+      const entry = state.get('bundle', name);
+      const { id, node, begun } = entry?.rollout ?? {};
+      next = entry && id === from.id && node === from.node && begun === from.begun ? await step(entry, from) : undefined;
+      return next && { edits: [{ kind: 'bundle', name, value: next }] };
+    });
+    if (next && !next.rollout) {
+      const cause = next.outcome?.failure;
+      if (cause) context.log.warn(`The rollout of ${name} is undone, since it failed on ${from.node}: ${cause}`);
+      else context.log.info(`The rollout of ${name} ${from.to.version} is complete`);
+      await new Artifacts(store, identity.group).collect();
+    }
+    await this.#caughtUp(store, serial);
+  }
+}
+
+function undo(cause: string): Step {
+  return (entry, { id, node }) => ({ ...entry, rollout: undefined, outcome: { id, node, failure: failure(cause).detail } });
+}

@@ -1,0 +1,63 @@
+import { CruetError } from 'cruet';
+import { pause } from '../node/loop.ts';
+import type { Member } from '../node/member.ts';
+import { Artifacts } from '../store/artifacts.ts';
+import type { GroupState } from '../store/group-state.ts';
+import { checkName, type NodeReport } from '../store/layout.ts';
+import type { Plan, Store } from '../store/store.ts';
+
+const FIRST_POLL_MS = 50;
+const LAST_POLL_MS = 500;
+
+/** One group, this node's or another, for the time of one operation. */
+export class Group {
+  readonly name: string;
+  readonly member: Member;
+  readonly store: Store;
+  readonly artifacts: Artifacts;
+
+  private constructor(name: string, member: Member, store: Store) {
+    this.name = name;
+    this.member = member;
+    this.store = store;
+    this.artifacts = new Artifacts(store, name);
+  }
+
+  static async open(member: Member, name: string): Promise<Group> {
+    checkName('group', name);
+    const group = new Group(name, member, await member.link.connected());
+    if (group.isOwn || (await group.store.groups()).includes(name)) return group;
+    throw new CruetError('NO_SUCH_GROUP', `Cluster group ${name} doesn't exist. See cluster:group-list.`);
+  }
+
+  get isOwn(): boolean {
+    return this.name === this.member.identity.group;
+  }
+
+  read(): Promise<GroupState> {
+    return this.store.read(this.name);
+  }
+
+  nodes(): Promise<Map<string, NodeReport>> {
+    return this.store.nodes(this.name);
+  }
+
+  /** Gives the serial that a node has reached once it has tried the change. */
+  async change(plan: Plan): Promise<number> {
+    const { member } = this;
+    if (this.isOwn && member.doubt) throw new CruetError('CLUSTER_IN_DOUBT', member.doubtAdvice);
+    return this.store.change(this.name, plan, this.isOwn ? member.followed() : undefined);
+  }
+
+  /** The nodes, once all that follow the group have reached `serial` or `waitTimeout` is over. */
+  async nodesAt(serial: number, signal: AbortSignal): Promise<Map<string, NodeReport>> {
+    const giveUpAt = performance.now() + this.member.settings.waitTimeout;
+    for (let waitMs = FIRST_POLL_MS; ; waitMs = Math.min(waitMs * 1.5, LAST_POLL_MS)) {
+      const nodes = await this.nodes();
+      const arrived = [...nodes.values()].every((report) => report.doubt || report.serial >= serial);
+      if (arrived || performance.now() >= giveUpAt) return nodes;
+      await pause(waitMs, signal);
+      signal.throwIfAborted();
+    }
+  }
+}

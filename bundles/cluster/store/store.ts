@@ -1,0 +1,134 @@
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { CruetError, messageOf } from 'cruet';
+import type { ICompare, IRequestOp } from 'etcd3';
+import type { Connection } from '../etcd/connection.ts';
+import { absent, below, get, lastChangedAt, only, put, remove } from '../etcd/requests.ts';
+import { GroupState, HEAD } from './group-state.ts';
+import { type Entries, FORMAT, type Head, type Keys, type NodeReport, parseValue } from './layout.ts';
+
+const MAX_ENTRY_BYTES = 256 * 1024;
+const MAX_ATTEMPTS = 100;
+const MAX_PAUSE_MS = 50;
+
+/** An entry to write, or without a value one to remove. */
+export type Edit = { [Kind in keyof Entries]: { kind: Kind; name: string; value?: Entries[Kind] } }[keyof Entries];
+
+export interface Change {
+  readonly edits?: readonly Edit[];
+  readonly head?: Partial<Head>;
+  /** What else must hold, and the error if it does not. */
+  readonly provided?: { readonly holds: ICompare; readonly otherwise: Error };
+}
+
+/** Gives the change to make to a state, or nothing. It runs again whenever another write came first. */
+export type Plan = (state: GroupState) => Change | undefined | Promise<Change | undefined>;
+
+/** The groups in etcd, over one connection. */
+export class Store {
+  readonly etcd: Connection;
+  readonly keys: Keys;
+  /** Writes from one node take turns, rather than spoil each other's transactions. */
+  #turn: Promise<unknown> = Promise.resolve();
+
+  constructor(etcd: Connection, keys: Keys) {
+    this.etcd = etcd;
+    this.keys = keys;
+  }
+
+  /** Marks an empty etcd with this layout's version, and refuses any other. */
+  async checkFormat(): Promise<void> {
+    const span = only(this.keys.format);
+    const { succeeded, responses } = await this.etcd.txn({
+      compare: [absent(span)],
+      success: [put(this.keys.format, FORMAT)],
+      failure: [get(span)],
+    });
+    const found = String(responses[0]?.response_range?.kvs[0]?.value);
+    if (succeeded || found === String(FORMAT)) return;
+    throw new CruetError(
+      'CLUSTER_NEWER',
+      `${this.keys.format} in etcd is ${found.slice(0, 20)}, and this Cruet knows layout ${FORMAT} only. Upgrade Cruet, or set another prefix.`,
+    );
+  }
+
+  async groups(): Promise<string[]> {
+    const folder = this.keys.of('groups', '');
+    return (await this.etcd.range(below(folder))).kvs.map(({ key }) => key.toString().slice(folder.length));
+  }
+
+  /** The live nodes of a group, by name. */
+  async nodes(group: string): Promise<Map<string, NodeReport>> {
+    const folder = this.keys.of('nodes', group, '');
+    const { kvs } = await this.etcd.range(below(folder));
+    return new Map(kvs.map((kv) => [kv.key.toString().slice(folder.length), parseValue<NodeReport>(kv)]));
+  }
+
+  /** The first live node whose name is `from` or later. */
+  async firstNode(group: string, from: string): Promise<string | undefined> {
+    const folder = this.keys.of('nodes', group, '');
+    const { kvs } = await this.etcd.range({ ...below(folder), ...only(folder + from), limit: 1, keys_only: true });
+    return kvs[0]?.key.toString().slice(folder.length);
+  }
+
+  async read(group: string): Promise<GroupState> {
+    const folder = this.keys.of('state', group, '');
+    const { kvs, header } = await this.etcd.range(below(folder));
+    return GroupState.read(folder, kvs, header);
+  }
+
+  /**
+   * Makes a change in one transaction, provided that nothing was written since the state it was planned on, and gives
+   * the group's serial. `guess` saves a read: it counts only if the transaction proves it current.
+   */
+  change(group: string, plan: Plan, guess?: GroupState): Promise<number> {
+    const result = this.#turn.then(() => this.#change(group, plan, guess));
+    this.#turn = result.catch(() => undefined);
+    return result;
+  }
+
+  async #change(group: string, plan: Plan, guess: GroupState | undefined): Promise<number> {
+    if (guess) {
+      const change = await (async () => plan(guess))().catch(() => undefined);
+      if (change && (await this.#commit(group, guess, change))) return guess.serial + 1;
+    }
+    for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+      const state = await this.read(group);
+      const change = await plan(state);
+      if (!change) return state.serial;
+      if (await this.#commit(group, state, change)) return state.serial + 1;
+      await this.checkFormat();
+      const { provided } = change;
+      if (provided && !(await this.etcd.txn({ compare: [provided.holds] })).succeeded) throw provided.otherwise;
+      await sleep(Math.random() * Math.min(2 ** attempt, MAX_PAUSE_MS));
+    }
+    throw new CruetError('CLUSTER_BUSY', `Others keep changing the group ${group}. Nothing was changed: try again.`);
+  }
+
+  async #commit(group: string, state: GroupState, { edits = [], head, provided }: Change): Promise<boolean> {
+    const headKey = this.keys.of('state', group, HEAD);
+    const next: Head = { epoch: randomUUID(), replaces: [], syncs: 0, ...state.head, ...head, serial: state.serial + 1 };
+    const compare: ICompare[] = [
+      lastChangedAt(only(headKey), state.revisionOf(HEAD)),
+      { ...only(this.keys.format), target: 'Value', result: 'Equal', value: Buffer.from(String(FORMAT)) },
+      ...(provided ? [provided.holds] : []),
+    ];
+    const success = [...edits.map((edit) => this.#operationFor(group, edit)), put(headKey, next)];
+    const { succeeded } = await this.etcd.txn({ compare, success }).catch((error) => {
+      if (!this.etcd.signal.aborted) throw error;
+      const advice = 'The change may or may not have been stored: look again when etcd is back.';
+      throw new CruetError('ETCD_UNAVAILABLE', `${messageOf(error)} ${advice}`);
+    });
+    return succeeded;
+  }
+
+  #operationFor(group: string, { kind, name, value }: Edit): IRequestOp {
+    const key = this.keys.of('state', group, kind, name);
+    if (value === undefined) return remove(only(key));
+    if (Buffer.byteLength(JSON.stringify(value)) <= MAX_ENTRY_BYTES) return put(key, value);
+    throw new CruetError(
+      'CLUSTER_TOO_LARGE',
+      `The group's ${kind} ${name} would be over ${MAX_ENTRY_BYTES / 1024} KiB. Put large content in a bundle.`,
+    );
+  }
+}

@@ -1,0 +1,71 @@
+import { execFileSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { afterFile, startEtcd, startNode, startRelay, waitForStatus } from '../support/cluster.ts';
+import { lacks, temporaryFolder } from '../support/programs.ts';
+import { failureOf } from '../support/shared-container.ts';
+
+describe.skipIf(lacks('etcd', 'openssl'))('an etcd with TLS and a login', async () => {
+  const cleanup = afterFile();
+  const folder = temporaryFolder(cleanup);
+  const [cert, key] = [join(folder, 'cert.pem'), join(folder, 'key.pem')];
+  const subject = ['-subj', '/CN=test', '-addext', 'subjectAltName=IP:127.0.0.1,DNS:localhost'];
+  const keyType = ['-newkey', 'ec', '-pkeyopt', 'ec_paramgen_curve:prime256v1', '-nodes'];
+  execFileSync('openssl', ['req', '-x509', ...keyType, ...subject, '-keyout', key, '-out', cert], { stdio: 'ignore' });
+  const etcd = await startEtcd(cleanup, {
+    scheme: 'https',
+    flags: [`--cert-file=${cert}`, `--key-file=${key}`, `--trusted-ca-file=${cert}`, '--client-cert-auth', '--bcrypt-cost=4'],
+    credentials: { rootCertificate: readFileSync(cert), certChain: readFileSync(cert), privateKey: readFileSync(key) },
+  });
+  await etcd.ask(async (client) => {
+    await (await client.user('root').create('root-secret')).addRole((await client.role('root').create()).name);
+    await (await client.role('cruet').create()).grant({ permission: 'Readwrite', range: client.range({ prefix: '/cruet/' }) });
+    await (await client.user('cruet').create('etcd-secret')).addRole('cruet');
+    await client.auth.authEnable();
+  });
+  const settings = { endpoints: '', 'tls.ca': cert, 'tls.cert': cert, 'tls.key': key, username: 'cruet', password: 'wrong' };
+  const node = await startNode(cleanup, etcd, 'a', { settings });
+  const set = (name, value) => node.exec(`config:property-set -p cruet.cluster ${name} '${value}'`);
+  const url = `https://127.0.0.1:${node.relay.port}`;
+
+  test('says what to set until it has endpoints', async () => {
+    expect(await failureOf(node, 'cluster:status')).toContain('set endpoints to the address of etcd');
+    expect(node.log()).toContain('set endpoints');
+    expect(node.relay.connections()).toBe(0);
+  });
+
+  test('never falls back to plain text', async () => {
+    await set('endpoints', url.replace('https', 'http'));
+    expect(await failureOf(node, 'cluster:status')).toContain('use https:// endpoints');
+  });
+
+  test('names a wrong password and an unknown authority', async () => {
+    await set('endpoints', url);
+    await expect.poll(() => failureOf(node, 'cluster:status')).toContain('authentication failed');
+    await set('tls.ca', '');
+    await expect.poll(() => failureOf(node, 'cluster:status')).toMatch(/self.signed certificate/);
+    await set('tls.ca', cert);
+  });
+
+  test('joins with rights to its prefix alone, past a dead endpoint', async () => {
+    const dead = await startRelay(cleanup, etcd.port);
+    dead.cut();
+    await set('endpoints', `https://127.0.0.1:${dead.port}, ${url}`);
+    await set('password', 'etcd-secret');
+    await waitForStatus(node, ['a In sync']);
+    await node.exec('cluster:config-property-set default app n 1');
+    expect(node.config('app')).toBe('n = 1\n');
+    expect(node.log()).not.toContain('etcd-secret');
+  });
+
+  test('refuses a second container of the same name', async () => {
+    const twin = await startNode(cleanup, etcd, 'a', { settings: { ...settings, endpoints: etcd.url, password: 'etcd-secret' } });
+    await expect.poll(() => failureOf(twin, 'cluster:status')).toContain('Another container is a');
+  });
+
+  test('closes every connection, that of the login too', async () => {
+    await node.exec('feature:uninstall cluster');
+    await expect.poll(() => node.relay.connections()).toBe(0);
+  });
+});

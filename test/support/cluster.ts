@@ -1,0 +1,159 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { existsSync, readFileSync } from 'node:fs';
+import { connect, createServer } from 'node:net';
+import { join } from 'node:path';
+import { Etcd3 } from 'etcd3';
+import { afterAll, expect, vi } from 'vitest';
+import { startContainer } from './container.ts';
+import { freePort, temporaryFolder } from './programs.ts';
+
+/** Gives a `cleanup` whose tasks run after the file's tests. Call it at the top level. */
+export function afterFile() {
+  const cleanups = [];
+  afterAll(async () => {
+    for (const cleanup of cleanups.reverse()) await cleanup();
+  });
+  return (cleanup) => cleanups.push(cleanup);
+}
+
+/** A real etcd of one member, on free loopback ports. */
+export async function startEtcd(cleanup, { scheme = 'http', flags = [], credentials = undefined } = {}) {
+  const data = join(temporaryFolder(cleanup), 'etcd');
+  const port = await freePort();
+  const url = `${scheme}://127.0.0.1:${port}`;
+  const peer = `http://127.0.0.1:${await freePort()}`;
+  let child: ReturnType<typeof spawn>;
+  let exited: Promise<unknown>;
+  const etcd = {
+    port,
+    url,
+    data,
+    async start() {
+      const addresses = [`--listen-client-urls=${url}`, `--advertise-client-urls=${url}`, `--listen-peer-urls=${peer}`];
+      const member = [`--initial-advertise-peer-urls=${peer}`, `--initial-cluster=default=${peer}`];
+      const timing = ['--heartbeat-interval=20', '--election-timeout=100'];
+      child = spawn('etcd', [`--data-dir=${data}`, ...addresses, ...member, ...timing, ...flags]);
+      exited = once(child, 'exit');
+      let log = '';
+      await new Promise((resolve, reject) => {
+        child.stderr.on('data', (text) => {
+          log += text;
+          if (/serving (insecure )?client/.test(log)) resolve();
+        });
+        exited.then(() => reject(new Error(`etcd ended:\n${log}`)));
+      });
+    },
+    async kill() {
+      child.kill('SIGKILL');
+      await exited;
+    },
+    /** Lends a client of the test's own. */
+    async ask(action) {
+      const grpcOptions = { 'grpc.use_local_subchannel_pool': 1, 'grpc.enable_http_proxy': 0 };
+      const client = new Etcd3({ hosts: url, credentials, grpcOptions });
+      try {
+        return await action(client);
+      } finally {
+        client.close();
+      }
+    },
+    keys: (prefix) => etcd.ask((client) => client.getAll().prefix(prefix).keys()),
+  };
+  await etcd.start();
+  cleanup(() => etcd.kill());
+  return etcd;
+}
+
+/** Passes bytes to a loopback port. While it is cut it swallows them and closes nothing, as a dead link does. */
+export async function startRelay(cleanup, target) {
+  const callers = new Set();
+  let isCut = false;
+  const server = createServer((caller) => {
+    const onward = connect(target, '127.0.0.1');
+    callers.add(caller);
+    for (const [from, to] of [[caller, onward], [onward, caller]]) {
+      from.setNoDelay(true).on('data', (bytes) => isCut || to.write(bytes));
+      from.on('error', () => {}).on('close', () => {
+        callers.delete(from);
+        to.destroy();
+      });
+    }
+  });
+  const dropAll = () => {
+    for (const caller of callers) caller.destroy();
+  };
+  const port = await freePort();
+  await once(server.listen(port, '127.0.0.1'), 'listening');
+  cleanup(() => {
+    server.close();
+    dropAll();
+  });
+  return {
+    port,
+    connections: () => callers.size,
+    cut() {
+      isCut = true;
+    },
+    mend() {
+      isCut = false;
+      dropAll();
+    },
+  };
+}
+
+/** A container with the cluster feature, that reaches etcd through a `relay` of its own. */
+export async function startNode(cleanup, etcd, name, { settings = {}, files = {}, ...options } = {}) {
+  const relay = await startRelay(cleanup, etcd.port);
+  const all = {
+    endpoints: etcd.url.replace(/\d+$/, relay.port),
+    node: name,
+    ...{ leaseTime: 9000, waitTimeout: 30_000, repairInterval: 0, settleTime: 300, ...settings },
+  };
+  const lines = Object.entries(all).map(([key, value]) => `${key} = ${value}\n`);
+  const node = await startContainer({ cleanup, ...options, files: { 'etc/cruet.cluster.cfg': lines.join(''), ...files } });
+  await node.exec('feature:install cluster');
+  return Object.assign(node, {
+    name,
+    relay,
+    /** The text of a PID's file, if there is one. */
+    config: (pid) => (existsSync(node.path(`etc/${pid}.cfg`)) ? node.read(`etc/${pid}.cfg`) : undefined),
+  });
+}
+
+/** One etcd and the nodes a, b and c. `events` are the lines that bundles made by `reporter` have written. */
+export async function startCluster(cleanup, { settings = {}, files = {} } = {}) {
+  const etcd = await startEtcd(cleanup);
+  const file = join(temporaryFolder(cleanup), 'events');
+  const start = (name, more = {}) =>
+    startNode(cleanup, etcd, name, { settings: { ...settings, ...more }, files, env: { NODE_NAME: name, EVENTS: file } });
+  const nodes = await Promise.all(['a', 'b', 'c'].map((name) => start(name)));
+  await Promise.all(nodes.map((node) => untilLogged(node, 'Joined the group')));
+  const events = (prefix = '') =>
+    (existsSync(file) ? readFileSync(file, 'utf8').split('\n') : []).filter((line) => line && line.startsWith(prefix));
+  return { etcd, nodes, start, events };
+}
+
+/** For use outside a test, where `expect.poll` cannot be. */
+function untilLogged(node, text) {
+  return vi.waitUntil(() => node.log().includes(text), { timeout: 50_000 });
+}
+
+/** The source of a bundle that notes `<label> start <node>` and `<label> stop <node>`. `body` runs in `start`. */
+export function reporter(label, body = '') {
+  return `import { appendFileSync } from 'node:fs';
+import { leaseOf } from 'cruet/cluster';
+import { HealthCheck } from 'cruet/management';
+const node = process.env.NODE_NAME;
+const note = (what) => appendFileSync(process.env.EVENTS, '${label} ' + what + ' ' + node + '\\n');
+export function start(context) { ${body}; note('start'); }
+export function stop() { note('stop'); }
+`;
+}
+
+/** Waits until `cluster:status` shows just these lines, each `<node> <status>` and any item. */
+export function waitForStatus(node, lines = ['a In sync', 'b In sync', 'c In sync']) {
+  const shown = async () =>
+    (await node.json('cluster:status default')).map((row) => `${row.node} ${row.status} ${row.item}`.trim());
+  return expect.poll(shown, { interval: 250, timeout: 50_000 }).toEqual(lines);
+}

@@ -11,7 +11,11 @@ interface StandardFeature {
 
 /** Part of this bundle and not of a base, so each release brings its own list. The names are Karaf's. */
 const STANDARD_FEATURES: Readonly<Record<string, StandardFeature>> = {
-  cluster: { description: 'Settings, bundles and features shared through etcd', bundles: ['cluster'], needs: ['config'] },
+  cluster: {
+    description: 'Settings, bundles and features shared through etcd',
+    bundles: ['cluster'],
+    needs: ['config'],
+  },
   config: { description: 'Settings from etc/, checked and delivered live', bundles: ['config-admin'] },
   http: { description: 'The HTTP server that bundles add routes to', bundles: ['http'], needs: ['config'] },
   instance: { description: 'Commands that make and run child containers', bundles: ['instance'], needs: ['shell'] },

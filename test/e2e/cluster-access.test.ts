@@ -15,16 +15,32 @@ describe.skipIf(lacks('etcd', 'openssl'))('an etcd with TLS and a login', async 
   execFileSync('openssl', ['req', '-x509', ...keyType, ...subject, '-keyout', key, '-out', cert], { stdio: 'ignore' });
   const etcd = await startEtcd(cleanup, {
     scheme: 'https',
-    flags: [`--cert-file=${cert}`, `--key-file=${key}`, `--trusted-ca-file=${cert}`, '--client-cert-auth', '--bcrypt-cost=4'],
+    flags: [
+      `--cert-file=${cert}`,
+      `--key-file=${key}`,
+      `--trusted-ca-file=${cert}`,
+      '--client-cert-auth',
+      '--bcrypt-cost=4',
+    ],
     credentials: { rootCertificate: readFileSync(cert), certChain: readFileSync(cert), privateKey: readFileSync(key) },
   });
   await etcd.ask(async (client) => {
     await (await client.user('root').create('root-secret')).addRole((await client.role('root').create()).name);
-    await (await client.role('cruet').create()).grant({ permission: 'Readwrite', range: client.range({ prefix: '/cruet/' }) });
+    await (await client.role('cruet').create()).grant({
+      permission: 'Readwrite',
+      range: client.range({ prefix: '/cruet/' }),
+    });
     await (await client.user('cruet').create('etcd-secret')).addRole('cruet');
     await client.auth.authEnable();
   });
-  const settings = { endpoints: '', 'tls.ca': cert, 'tls.cert': cert, 'tls.key': key, username: 'cruet', password: 'wrong' };
+  const settings = {
+    endpoints: '',
+    'tls.ca': cert,
+    'tls.cert': cert,
+    'tls.key': key,
+    username: 'cruet',
+    password: 'wrong',
+  };
   const node = await startNode(cleanup, etcd, 'a', { settings });
   const set = (name, value) => node.exec(`config:property-set -p cruet.cluster ${name} '${value}'`);
   const url = `https://127.0.0.1:${node.relay.port}`;
@@ -60,7 +76,9 @@ describe.skipIf(lacks('etcd', 'openssl'))('an etcd with TLS and a login', async 
   });
 
   test('refuses a second container of the same name', async () => {
-    const twin = await startNode(cleanup, etcd, 'a', { settings: { ...settings, endpoints: etcd.url, password: 'etcd-secret' } });
+    const twin = await startNode(cleanup, etcd, 'a', {
+      settings: { ...settings, endpoints: etcd.url, password: 'etcd-secret' },
+    });
     await expect.poll(() => failureOf(twin, 'cluster:status')).toContain('Another container is a');
   });
 

@@ -28,13 +28,20 @@ describe.skipIf(lacks('etcd'))('a cluster in trouble', async () => {
     a.write({ 'old.js': speaker('old', "'old'"), 'hello.js': speaker('hello', "'hi'") });
     await a.exec('cluster:bundle-install -s default old.js && cluster:config-property-set default gone x 1');
     await c.stop('SIGKILL');
-    await a.exec('cluster:bundle-install --no-wait -s default hello.js && cluster:bundle-uninstall --no-wait default old');
+    await a.exec(
+      'cluster:bundle-install --no-wait -s default hello.js && cluster:bundle-uninstall --no-wait default old',
+    );
     await a.exec('cluster:config-delete --no-wait default gone');
     await set(a, 1);
     await etcd.ask(async (client) => client.kv.compact({ revision: (await client.get('x').exec()).header.revision }));
     await c.start();
     await waitForAll();
-    expect([c.config('app'), c.config('gone'), await c.exec('hello:say'), await c.bundle('old')]).toEqual(['n = 1\n', undefined, 'hi\n', undefined]);
+    expect([c.config('app'), c.config('gone'), await c.exec('hello:say'), await c.bundle('old')]).toEqual([
+      'n = 1\n',
+      undefined,
+      'hi\n',
+      undefined,
+    ]);
     await expect.poll(() => readdirSync(c.path(`${STORAGE}/artifacts`))).toHaveLength(1);
   });
 

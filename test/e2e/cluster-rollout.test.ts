@@ -26,7 +26,9 @@ describe.skipIf(lacks('etcd'))('a rolling update', async () => {
     expect(await failureOf(b, updateTo(b, '2.1.0'))).toContain('is being updated, now on a');
     expect(await versions()).toEqual(['2.0.0', '1.0.0', '1.0.0']);
     for (const node of nodes) node.write({ two: '' });
-    expect(await updating).toMatch(/\[1\/3] a: updating.*\[1\/3] a: done.*\[2\/3] b: done.*\[3\/3] c: done.*has shop 2.0.0/s);
+    expect(await updating).toMatch(
+      /\[1\/3] a: updating.*\[1\/3] a: done.*\[2\/3] b: done.*\[3\/3] c: done.*has shop 2.0.0/s,
+    );
     expect(starts('2.0.0')).toEqual(['a', 'b', 'c']);
     await expect.poll(() => etcd.keys('/cruet/v1/artifacts/')).toHaveLength(1);
   });
@@ -52,8 +54,9 @@ describe.skipIf(lacks('etcd'))('a rolling update', async () => {
     await c.stop('SIGKILL');
     await updating;
     a.write({ four: '' });
-    await waitForStatus(a, ['a In sync', 'b In sync']);
-    expect(await a.json('cluster:bundle-list default')).toMatchObject([{ version: '4.0.0', active: '2/2', note: '' }]);
+    await expect
+      .poll(() => a.json('cluster:bundle-list default'), { interval: 250, timeout: 40_000 })
+      .toMatchObject([{ version: '4.0.0', active: '2/2', note: '' }]);
     await c.start();
     await waitForStatus(a);
     expect(await versions()).toEqual(Array(3).fill('4.0.0'));

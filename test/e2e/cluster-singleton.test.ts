@@ -76,6 +76,8 @@ describe.skipIf(lacks('etcd'))('a singleton', async () => {
 
   test('stops with cluster:bundle-stop', async () => {
     await nodes[1].exec('cluster:bundle-stop default job');
-    await expect.poll(() => nodes[1].json('cluster:bundle-list default')).toMatchObject([{ active: '0/3', note: 'Singleton.' }]);
+    await expect
+      .poll(() => nodes[1].json('cluster:bundle-list default'))
+      .toMatchObject([{ active: '0/3', note: 'Singleton.' }]);
   });
 });

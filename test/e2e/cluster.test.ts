@@ -34,7 +34,11 @@ describe.skipIf(lacks('etcd'))('a cluster of three', async () => {
   test('a setting reaches every node, and a node gets its own value back', async () => {
     b.write({ 'etc/mail.cfg': '# mine\nport = 26\nhost = b\n' });
     await a.exec('cluster:config-property-set default mail port 2525');
-    expect(nodes.map((node) => node.config('mail'))).toEqual(['port = 2525\n', '# mine\nport = 2525\nhost = b\n', 'port = 2525\n']);
+    expect(nodes.map((node) => node.config('mail'))).toEqual([
+      'port = 2525\n',
+      '# mine\nport = 2525\nhost = b\n',
+      'port = 2525\n',
+    ]);
     await expect.poll(() => c.log()).toContain('Mail port 2525');
     expect(await c.exec('cluster:config-property-list default mail')).toBe('   port = 2525\n');
     expect(await c.json('cluster:config-list default')).toEqual([{ pid: 'mail', values: { port: '2525' } }]);
@@ -55,7 +59,9 @@ describe.skipIf(lacks('etcd'))('a cluster of three', async () => {
 
   test('ignores a local key that etcd holds', async () => {
     const entry = { values: { sshPort: '1', sshIdleTimeout: '123456' }, secrets: [] };
-    await etcd.ask((client) => client.put('/cruet/v1/state/default/config/org.apache.karaf.shell').value(JSON.stringify(entry)));
+    await etcd.ask((client) =>
+      client.put('/cruet/v1/state/default/config/org.apache.karaf.shell').value(JSON.stringify(entry)),
+    );
     await expect.poll(() => b.config('org.apache.karaf.shell')).toContain('sshIdleTimeout = 123456');
     expect(b.config('org.apache.karaf.shell')).toContain(`sshPort = ${b.port}\n`);
     await a.exec('cluster:config-delete default org.apache.karaf.shell');
@@ -63,10 +69,15 @@ describe.skipIf(lacks('etcd'))('a cluster of three', async () => {
 
   test('references stay references, and secrets are masked and kept out of logs', async () => {
     for (const node of nodes) node.write({ 'etc/word': `word-of-${node.name}` });
-    await a.exec("cluster:config-property-set default mail word '$[secret:word]'; cluster:config-property-set default mail login hunter2");
+    await a.exec(
+      "cluster:config-property-set default mail word '$[secret:word]'; cluster:config-property-set default mail login hunter2",
+    );
     expect(await b.json('config:property-get -p mail word')).toBe('word-of-b');
     expect(JSON.stringify(await etcd.ask((client) => client.getAll().strings()))).not.toContain('word-of');
-    expect(await c.json('cluster:config-property-list default mail')).toEqual({ word: '$[secret:word]', login: 'hunter2' });
+    expect(await c.json('cluster:config-property-list default mail')).toEqual({
+      word: '$[secret:word]',
+      login: 'hunter2',
+    });
     expect((await c.json('cluster:config-property-list default mail', { user: 'manager' })).login).toBe('********');
     const audit = a.read('data/security/audit.log');
     expect(audit).toContain('cluster:config-property-set default mail login');
@@ -77,7 +88,15 @@ describe.skipIf(lacks('etcd'))('a cluster of three', async () => {
   test('each role is offered its commands', async () => {
     const offered = async (user) =>
       (await a.json('help', { user })).flatMap(({ command }) => command.match(/(?<=^cluster:).*/) ?? []).sort();
-    const viewer = ['bundle-list', 'config-list', 'config-property-list', 'feature-list', 'group-list', 'node-list', 'status'];
+    const viewer = [
+      'bundle-list',
+      'config-list',
+      'config-property-list',
+      'feature-list',
+      'group-list',
+      'node-list',
+      'status',
+    ];
     const manager = [...viewer, 'bundle-start', 'bundle-stop', 'config-property-delete', 'config-property-set'];
     const code = ['bundle-install', 'bundle-uninstall', 'bundle-update', 'feature-install', 'feature-uninstall'];
     expect(await Promise.all(['viewer', 'manager', 'karaf'].map(offered))).toEqual([
@@ -93,7 +112,13 @@ describe.skipIf(lacks('etcd'))('a cluster of three', async () => {
     'config-property-delete default org.apache.karaf.shell sshRole',
   ])('a manager may not %s', async (line) => {
     expect(await failureOf(b, `cluster:${line}`, 'manager')).toContain('needs the admin role');
-    expect(b.read('data/security/audit.log').trim().split('\n').findLast((each) => each.includes(' refusal '))).toContain(line.split(' ')[2]);
+    expect(
+      b
+        .read('data/security/audit.log')
+        .trim()
+        .split('\n')
+        .findLast((each) => each.includes(' refusal ')),
+    ).toContain(line.split(' ')[2]);
   });
 
   test('no acknowledged write is lost when all nodes write to one PID at once', async () => {
@@ -113,7 +138,9 @@ describe.skipIf(lacks('etcd'))('a cluster of three', async () => {
     await a.exec('cluster:bundle-install -s default large');
     expect(await onAll((node) => node.exec('large:say'))).toEqual(Array(3).fill('2000000\n'));
     expect(await etcd.keys(ARTIFACTS)).toHaveLength(4);
-    expect(await b.json('cluster:bundle-list default')).toMatchObject([{ name: 'large', state: 'Active', active: '3/3' }]);
+    expect(await b.json('cluster:bundle-list default')).toMatchObject([
+      { name: 'large', state: 'Active', active: '3/3' },
+    ]);
 
     await b.exec('cluster:bundle-stop default large', { user: 'manager' });
     expect(await states('large')).toEqual(Array(3).fill('Resolved'));
@@ -125,7 +152,11 @@ describe.skipIf(lacks('etcd'))('a cluster of three', async () => {
   });
 
   test.each([
-    ['huge', { 'huge/package.json': { name: 'huge' }, 'huge/index.js': '', 'huge/data': randomBytes(33 * 2 ** 20) }, 'up to 32 MiB'],
+    [
+      'huge',
+      { 'huge/package.json': { name: 'huge' }, 'huge/index.js': '', 'huge/data': randomBytes(33 * 2 ** 20) },
+      'up to 32 MiB',
+    ],
     ['broken.js', { 'broken.js': 'export function start( {' }, 'broken.js'],
     ['needy.js', { 'needy.js': "export { start } from './deploy/mailer.js';" }, 'travels alone'],
     ['mailer.js', { 'mailer.js': MAILER }, 'of its own'],
@@ -139,7 +170,9 @@ describe.skipIf(lacks('etcd'))('a cluster of three', async () => {
     c.write({ 'twin.js': speaker('twin', "'local'") });
     a.write({ 'twin.js': speaker('twin', "'shared'") });
     await c.exec('bundle:install -s twin.js');
-    expect(await failureOf(a, 'cluster:bundle-install -s -l 30 default twin.js')).toContain('c, bundle twin: The node has a twin of its own');
+    expect(await failureOf(a, 'cluster:bundle-install -s -l 30 default twin.js')).toContain(
+      'c, bundle twin: The node has a twin of its own',
+    );
     await waitForStatus(b, ['a In sync', 'b In sync', 'c Failure bundle twin']);
     expect(await failureOf(a, 'cluster:bundle-stop default twin', 'manager')).toContain('needs the admin role');
     expect(await failureOf(c, 'cluster:bundle-uninstall default twin')).toContain('Add -f');
@@ -176,7 +209,11 @@ describe.skipIf(lacks('etcd'))('a cluster of three', async () => {
     const d = await start('d', { group: 'edge', repairInterval: 500 });
     await d.exec('cluster:node-list');
     await a.exec('cluster:config-property-set edge app colour green');
-    expect([a.config('app'), d.config('app'), await d.bundle('hello')]).toEqual(['colour = red\n', 'colour = green\n', undefined]);
+    expect([a.config('app'), d.config('app'), await d.bundle('hello')]).toEqual([
+      'colour = red\n',
+      'colour = green\n',
+      undefined,
+    ]);
     await d.exec('config:property-set -p app colour blue');
     await expect.poll(() => d.config('app')).toBe('colour = green\n');
 

@@ -4,7 +4,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { Etcd3 } from 'etcd3';
-import { afterAll, expect, vi } from 'vitest';
+import { afterAll, beforeEach, expect, vi } from 'vitest';
 import { startContainer } from './container.ts';
 import { freePort, temporaryFolder } from './programs.ts';
 
@@ -72,12 +72,17 @@ export async function startRelay(cleanup, target) {
   const server = createServer((caller) => {
     const onward = connect(target, '127.0.0.1');
     callers.add(caller);
-    for (const [from, to] of [[caller, onward], [onward, caller]]) {
+    for (const [from, to] of [
+      [caller, onward],
+      [onward, caller],
+    ]) {
       from.setNoDelay(true).on('data', (bytes) => isCut || to.write(bytes));
-      from.on('error', () => {}).on('close', () => {
-        callers.delete(from);
-        to.destroy();
-      });
+      from
+        .on('error', () => {})
+        .on('close', () => {
+          callers.delete(from);
+          to.destroy();
+        });
     }
   });
   const dropAll = () => {
@@ -111,7 +116,11 @@ export async function startNode(cleanup, etcd, name, { settings = {}, files = {}
     ...{ leaseTime: 9000, waitTimeout: 30_000, repairInterval: 0, settleTime: 300, ...settings },
   };
   const lines = Object.entries(all).map(([key, value]) => `${key} = ${value}\n`);
-  const node = await startContainer({ cleanup, ...options, files: { 'etc/cruet.cluster.cfg': lines.join(''), ...files } });
+  const node = await startContainer({
+    cleanup,
+    ...options,
+    files: { 'etc/cruet.cluster.cfg': lines.join(''), ...files },
+  });
   await node.exec('feature:install cluster');
   return Object.assign(node, {
     name,
@@ -126,9 +135,18 @@ export async function startCluster(cleanup, { settings = {}, files = {} } = {}) 
   const etcd = await startEtcd(cleanup);
   const file = join(temporaryFolder(cleanup), 'events');
   const start = (name, more = {}) =>
-    startNode(cleanup, etcd, name, { settings: { ...settings, ...more }, files, env: { NODE_NAME: name, EVENTS: file } });
+    startNode(cleanup, etcd, name, {
+      settings: { ...settings, ...more },
+      files,
+      env: { NODE_NAME: name, EVENTS: file },
+    });
   const nodes = await Promise.all(['a', 'b', 'c'].map((name) => start(name)));
   await Promise.all(nodes.map((node) => untilLogged(node, 'Joined the group')));
+  beforeEach(({ onTestFailed }) =>
+    onTestFailed(() => {
+      for (const node of nodes) console.error(`The log of ${node.name} ends:\n${node.log().slice(-3000)}`);
+    }),
+  );
   const events = (prefix = '') =>
     (existsSync(file) ? readFileSync(file, 'utf8').split('\n') : []).filter((line) => line && line.startsWith(prefix));
   return { etcd, nodes, start, events };

@@ -14,7 +14,9 @@ const MAX_START_LEVEL = 2 ** 31 - 1;
 const location = {
   complete: 'path',
   secret: ({ args }: Pick<CompletionRequest, 'args'>): boolean =>
-    Object.values(args).flat().some((word) => maskUrls(String(word)) !== String(word)),
+    Object.values(args)
+      .flat()
+      .some((word) => maskUrls(String(word)) !== String(word)),
 } as const;
 
 export function bundleCommands(cluster: ClusterConsole): Command[] {
@@ -105,7 +107,11 @@ export function bundleCommands(cluster: ClusterConsole): Command[] {
     description: 'Updates a bundle node by node. If one fails or is not healthy, all go back',
     details: 'The rollout goes on after Ctrl-C, and after the death of this node.',
     role: 'admin',
-    arguments: { group, id, url: { ...location, description: 'Where to read it on this node; by default as last time' } },
+    arguments: {
+      group,
+      id,
+      url: { ...location, description: 'Where to read it on this node; by default as last time' },
+    },
     options: { force, noWait },
     async run(invocation) {
       const { args, options, signal, print } = invocation;
@@ -115,7 +121,10 @@ export function bundleCommands(cluster: ClusterConsole): Command[] {
       const [name, entry] = await bundles.select(args.id);
       const { source, version } = entry.release;
       if (args.url === undefined && source.includes(MASK)) {
-        throw new CruetError('INVALID_LOCATION', 'Its URL held credentials, which the group does not keep. Give the URL.');
+        throw new CruetError(
+          'INVALID_LOCATION',
+          'Its URL held credentials, which the group does not keep. Give the URL.',
+        );
       }
       await guardEntry(invocation, name, entry, true);
       const packed = await withProgress(invocation, (fetching) => bundles.pack(args.url ?? source, fetching));
@@ -153,7 +162,12 @@ export function bundleCommands(cluster: ClusterConsole): Command[] {
         for (const [name, entry] of selected) await guardEntry(invocation, name, entry, verb !== 'start');
         let serial = 0;
         for (const name of selected.keys()) serial = await action(bundles, name);
-        await cluster.awaitNodes(invocation, opened, serial, [...selected.keys()].map((name) => `bundle ${name}`));
+        await cluster.awaitNodes(
+          invocation,
+          opened,
+          serial,
+          [...selected.keys()].map((name) => `bundle ${name}`),
+        );
       },
     });
 

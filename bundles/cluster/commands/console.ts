@@ -64,12 +64,17 @@ export class ClusterConsole {
       if (report.doubt) await warn(`${node} does not follow the group, since ${report.doubt}.`);
       else if (report.serial < serial) await warn(`${node} has not followed yet. See cluster:status.`);
       else {
-        const failed = report.problems.filter(({ type, item }) => type === 'failure' && (items?.includes(item) ?? true));
+        const failed = report.problems.filter(
+          ({ type, item }) => type === 'failure' && (items?.includes(item) ?? true),
+        );
         failures.push(...failed.map(({ item, detail }) => escapeControls(`${node}, ${item}: ${detail}`)));
       }
     }
     if (failures.length === 0) return;
-    throw new CruetError('CLUSTER_NODE_FAILED', ['The change is stored, but not every node could follow.', ...failures].join('\n'));
+    throw new CruetError(
+      'CLUSTER_NODE_FAILED',
+      ['The change is stored, but not every node could follow.', ...failures].join('\n'),
+    );
   }
 
   #quietly(names: () => Promise<string[]>): Promise<string[]> {

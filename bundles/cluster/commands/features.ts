@@ -5,7 +5,14 @@ import { type ClusterConsole, noWait, VIEWING } from './console.ts';
 
 export function featureCommands(cluster: ClusterConsole): Command[] {
   const { context, group } = cluster;
-  const offered = (): string[] => [...new Set(context.get(Features)?.list().map(({ name }) => name))];
+  const offered = (): string[] => [
+    ...new Set(
+      context
+        .get(Features)
+        ?.list()
+        .map(({ name }) => name),
+    ),
+  ];
 
   const changing = (verb: 'install' | 'uninstall', description: string): Command =>
     defineCommand({
@@ -26,8 +33,16 @@ export function featureCommands(cluster: ClusterConsole): Command[] {
       async run(invocation) {
         const { args } = invocation;
         const opened = await cluster.open(args.group);
-        const { names, serial } = await (verb === 'install' ? installFeatures : uninstallFeatures)(opened, args.features);
-        await cluster.awaitNodes(invocation, opened, serial, names.map((name) => `feature ${name}`));
+        const { names, serial } = await (verb === 'install' ? installFeatures : uninstallFeatures)(
+          opened,
+          args.features,
+        );
+        await cluster.awaitNodes(
+          invocation,
+          opened,
+          serial,
+          names.map((name) => `feature ${name}`),
+        );
       },
     });
 

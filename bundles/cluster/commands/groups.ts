@@ -72,7 +72,11 @@ export function groupCommands(cluster: ClusterConsole): Command[] {
             .filter(([, { rollout }]) => rollout?.node === node)
             .map(([name, { rollout }]) => finding('Updating', `bundle ${name}`, `To version ${rollout?.to.version}`));
           const findings = [...updating, ...findingsIn(report, state.serial)];
-          return (findings.length > 0 ? findings : [finding('In sync')]).map((each) => ({ node, group: group.name, ...each }));
+          return (findings.length > 0 ? findings : [finding('In sync')]).map((each) => ({
+            node,
+            group: group.name,
+            ...each,
+          }));
         });
       }),
     }),

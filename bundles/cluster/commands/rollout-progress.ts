@@ -14,7 +14,10 @@ export async function followRollout(
   id: string,
 ): Promise<{ serial: number; failure?: string }> {
   const lookAway = (error: unknown): never => {
-    throw new CruetError('ETCD_UNAVAILABLE', `${messageOf(error)} The rollout goes on without this command. See cluster:status.`);
+    throw new CruetError(
+      'ETCD_UNAVAILABLE',
+      `${messageOf(error)} The rollout goes on without this command. See cluster:status.`,
+    );
   };
   const waiting = [...(await group.nodes().catch(lookAway)).keys()];
   const total = waiting.length;
@@ -24,7 +27,11 @@ export async function followRollout(
     const state = await group.read().catch(lookAway);
     const { rollout, outcome } = state.get('bundle', name) ?? {};
     const current = [rollout, outcome].find((each) => each?.id === id);
-    if (!current) throw new CruetError('ROLLOUT_OVERTAKEN', `Someone else has removed or updated ${name}. See cluster:bundle-list.`);
+    if (!current)
+      throw new CruetError(
+        'ROLLOUT_OVERTAKEN',
+        `Someone else has removed or updated ${name}. See cluster:bundle-list.`,
+      );
     const failure = current === outcome ? outcome.failure : undefined;
     const isPast = (node: string | undefined): boolean =>
       node !== undefined && (node < current.node || (current === outcome && !failure));

@@ -48,7 +48,9 @@ async function readCredentials(settings: ClusterSettings, base: string): Promise
       throw new CruetError('CLUSTER_BAD_SETTING', `Cannot read ${key}: ${messageOf(error)}. Check the path.`);
     });
   };
-  const [rootCertificate, certChain, privateKey] = await Promise.all((['tls.ca', 'tls.cert', 'tls.key'] as const).map(read));
+  const [rootCertificate, certChain, privateKey] = await Promise.all(
+    (['tls.ca', 'tls.cert', 'tls.key'] as const).map(read),
+  );
   // Without a root certificate gRPC takes Node's, though the type asks for one.
   return { rootCertificate: rootCertificate as Buffer, certChain, privateKey };
 }

@@ -117,7 +117,10 @@ export class Connection {
     const message = messageOf(error);
     const cause = message.includes('DEADLINE_EXCEEDED')
       ? `no answer within ${this.#timeoutMs} ms`
-      : message.replace(/^\d+ [A-Z_]+: |No connection established\. Last error: (Error: )?|\.? ?Resolution note:.*/gs, '');
+      : message.replace(
+          /^\d+ [A-Z_]+: |No connection established\. Last error: (Error: )?|\.? ?Resolution note:.*/gs,
+          '',
+        );
     return new CruetError('ETCD_UNAVAILABLE', `etcd at ${this.#endpoint} cannot be used (${cause.trim()}).`);
   }
 }

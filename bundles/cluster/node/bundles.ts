@@ -36,11 +36,17 @@ export class BundleApplier implements Applier<BundleTarget> {
 
   targets(state: GroupState): Map<string, BundleTarget> {
     // In the order they were last changed, so that a node that catches up updates what is required first.
-    const inOrder = state.all('bundle').sort(([a], [b]) => state.revisionOf(`bundle/${a}`) - state.revisionOf(`bundle/${b}`));
+    const inOrder = state
+      .all('bundle')
+      .sort(([a], [b]) => state.revisionOf(`bundle/${a}`) - state.revisionOf(`bundle/${b}`));
     return new Map(
       inOrder.map(([name, { started, singleton, startLevel, release }]) => [
         name,
-        { release: state.releaseFor(name, this.#parts.identity.node) ?? release, startLevel, ...(!singleton && { started }) },
+        {
+          release: state.releaseFor(name, this.#parts.identity.node) ?? release,
+          startLevel,
+          ...(!singleton && { started }),
+        },
       ]),
     );
   }

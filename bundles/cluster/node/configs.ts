@@ -16,7 +16,11 @@ export async function readWritten(
   pid: string,
 ): Promise<{ written: Map<string, ConfigValue>; exists: boolean; problem?: string }> {
   const found = await (await serviceOf(context, ConfigAdmin, 'config-admin').accessFor(TRUSTED)).read(pid);
-  return { written: new Map(Object.entries(found?.written ?? {})), exists: found !== undefined, problem: found?.problem };
+  return {
+    written: new Map(Object.entries(found?.written ?? {})),
+    exists: found !== undefined,
+    problem: found?.problem,
+  };
 }
 
 /** Lays the group's keys over the node's own files. A key that the group lets go of gets back what it had. */
@@ -45,7 +49,9 @@ export class ConfigApplier implements Applier<Values> {
     const { written, exists } = await readWritten(context, pid);
     const owned = ledger.configs.get(pid) ?? { created: !exists, keys: new Map() };
     const wanted = new Map(target);
-    const changes = new Map<string, ConfigValue | undefined>(target.filter(([key, value]) => written.get(key) !== value));
+    const changes = new Map<string, ConfigValue | undefined>(
+      target.filter(([key, value]) => written.get(key) !== value),
+    );
     const released = [...owned.keys].filter(([key]) => !wanted.has(key));
     for (const [key, { value, before }] of released) {
       if (written.get(key) === value && !this.#isLocal(pid, key)) changes.set(key, before);
@@ -57,7 +63,9 @@ export class ConfigApplier implements Applier<Values> {
     ledger.configs.set(pid, owned);
     if (claimed.length > 0) await ledger.save();
 
-    const emptied = [...written.keys(), ...changes.keys()].every((key) => changes.has(key) && changes.get(key) === undefined);
+    const emptied = [...written.keys(), ...changes.keys()].every(
+      (key) => changes.has(key) && changes.get(key) === undefined,
+    );
     if (owned.created && emptied && wanted.size === 0) await admin.delete(pid, { author: AUTHOR });
     else if (changes.size > 0) await admin.update(pid, Object.fromEntries(changes), { author: AUTHOR });
 

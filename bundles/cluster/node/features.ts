@@ -30,7 +30,10 @@ export class FeatureApplier implements Applier<FeatureEntry> {
       ledger.features.delete(name);
       // One that other features still come from is refused, and stays until they have gone.
       for (const url of ledger.repositories) {
-        await features.removeRepository(url, options).then(() => ledger.repositories.delete(url), () => undefined);
+        await features.removeRepository(url, options).then(
+          () => ledger.repositories.delete(url),
+          () => undefined,
+        );
       }
       return ledger.save();
     }
@@ -38,7 +41,9 @@ export class FeatureApplier implements Applier<FeatureEntry> {
     const { id, repositoryUrl } = target;
     if (repositoryUrl && !features.get(id)) {
       const known = features.repositories().some(({ url }) => url === repositoryUrl);
-      await (known ? features.refreshRepositories(repositoryUrl, options) : features.addRepository(repositoryUrl, options));
+      await (known
+        ? features.refreshRepositories(repositoryUrl, options)
+        : features.addRepository(repositoryUrl, options));
       if (!known) ledger.repositories.add(repositoryUrl);
     }
     const present = features.get(name);

@@ -24,7 +24,9 @@ export async function awaitHealth(
   const trouble = async (): Promise<string | undefined> => {
     if (bundle.state !== 'Active') return [`it is in the state ${bundle.state}.`, ...bundle.diagnose()].join(' ');
     const { checks = [] } = (await context.get(Health)?.check()) ?? {};
-    const failed = checks.find((each) => !each.healthy && (each.bundle.id === bundle.id || !excused.includes(each.name)));
+    const failed = checks.find(
+      (each) => !each.healthy && (each.bundle.id === bundle.id || !excused.includes(each.name)),
+    );
     return failed && `the health check ${failed.name} fails${failed.message ? ` (${failed.message})` : ''}`;
   };
   const giveUpAt = performance.now() + settings.healthTimeout;

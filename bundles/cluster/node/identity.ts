@@ -19,7 +19,8 @@ export function identify(settings: ClusterSettings, { paths }: Framework): Ident
   };
   const wantsTls = Boolean(settings['tls.ca'] || settings['tls.cert'] || settings['tls.key']);
   const endpoints = (settings.endpoints ?? []).map((each) => {
-    const [, scheme = wantsTls ? 'https://' : 'http://', address] = /^(https?:\/\/)?([\w.:[\]-]+:\d+)\/?$/.exec(each) ?? [];
+    const [, scheme = wantsTls ? 'https://' : 'http://', address] =
+      /^(https?:\/\/)?([\w.:[\]-]+:\d+)\/?$/.exec(each) ?? [];
     if (!address) refuse('write each of the endpoints as http://HOST:PORT or https://HOST:PORT');
     if (wantsTls && scheme === 'http://') refuse('use https:// endpoints, or remove the tls settings,');
     return scheme + address;

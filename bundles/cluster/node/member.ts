@@ -139,8 +139,15 @@ export class Member implements NodeParts {
     const serial = Math.min(...this.#lanes.map((lane) => lane.serial));
     const found = state?.head ? await Promise.all(this.#lanes.map((lane) => lane.problems(state))) : [];
     const problems = new Map([...found.flat(), ...this.#singletons.problems()].map((each) => [each.item, each]));
-    const bundles = [...clusterBundles(this.context.framework)].map(([name, { version, state }]) => [name, { version, state }]);
-    this.#findings = { serial, problems: [...problems.values()].slice(0, MAX_PROBLEMS), bundles: Object.fromEntries(bundles) };
+    const bundles = [...clusterBundles(this.context.framework)].map(([name, { version, state }]) => [
+      name,
+      { version, state },
+    ]);
+    this.#findings = {
+      serial,
+      problems: [...problems.values()].slice(0, MAX_PROBLEMS),
+      bundles: Object.fromEntries(bundles),
+    };
     if (this.signal.aborted) return;
     await Promise.all([this.link.publish(), this.ledger.save()]);
     if (state?.head) await this.artifacts.prune(() => this.ledger.copy?.hashes() ?? new Set());

@@ -78,7 +78,9 @@ export class Rollouts {
         const { started, singleton } = followed()?.get('bundle', name) ?? {};
         return started === true && (!singleton || followed()?.get('holder', name)?.node === identity.node);
       };
-      return this.#lane.failureOf(name) ?? (await awaitHealth(this.#parts, bundle, { mustRun, excused, crash: () => crash }));
+      return (
+        this.#lane.failureOf(name) ?? (await awaitHealth(this.#parts, bundle, { mustRun, excused, crash: () => crash }))
+      );
     } finally {
       await listening.close();
     }
@@ -104,7 +106,12 @@ export class Rollouts {
       const limitMs = settings.healthTimeout + settings.settleTime + UPDATE_ALLOWANCE_MS;
       if ((await store.firstNode(identity.group, rollout.node)) !== rollout.node) {
         // If it had begun, the new revision may be what killed it.
-        await this.#step(store, name, rollout, rollout.begun ? undo('the node left during its turn') : this.#passOn(store));
+        await this.#step(
+          store,
+          name,
+          rollout,
+          rollout.begun ? undo('the node left during its turn') : this.#passOn(store),
+        );
       } else if (since?.step === step && performance.now() - since.time > limitMs) {
         await this.#step(store, name, rollout, undo(`the node did not finish its turn in ${limitMs / 1000} seconds`));
       }
@@ -127,7 +134,8 @@ export class Rollouts {
     const serial = await store.change(identity.group, async (state) => {
       const entry = state.get('bundle', name);
       const { id, node, begun } = entry?.rollout ?? {};
-      next = entry && id === from.id && node === from.node && begun === from.begun ? await step(entry, from) : undefined;
+      next =
+        entry && id === from.id && node === from.node && begun === from.begun ? await step(entry, from) : undefined;
       return next && { edits: [{ kind: 'bundle', name, value: next }] };
     });
     if (next && !next.rollout) {
@@ -141,5 +149,9 @@ export class Rollouts {
 }
 
 function undo(cause: string): Step {
-  return (entry, { id, node }) => ({ ...entry, rollout: undefined, outcome: { id, node, failure: failure(cause).detail } });
+  return (entry, { id, node }) => ({
+    ...entry,
+    rollout: undefined,
+    outcome: { id, node, failure: failure(cause).detail },
+  });
 }

@@ -44,7 +44,11 @@ export class GroupBundles {
     const { fileName, content } = await staged.pack().finally(() => staged.discard());
     const { manifest } = staged;
     const { version, startLevel } = manifest;
-    return { manifest, content, release: { version, startLevel, fileName, hash: hashOf(content), source: maskUrls(location) } };
+    return {
+      manifest,
+      content,
+      release: { version, startLevel, fileName, hash: hashOf(content), source: maskUrls(location) },
+    };
   }
 
   async install(
@@ -57,7 +61,10 @@ export class GroupBundles {
     const { framework } = this.#group.member.context;
     const own = framework.bundles().find((each) => each.symbolicName === symbolicName);
     if (own && this.#group.isOwn && !clusterBundles(framework).has(symbolicName)) {
-      throw new CruetError('NAME_TAKEN', `This node has a ${name} of its own, as bundle ${own.id}. Uninstall that first.`);
+      throw new CruetError(
+        'NAME_TAKEN',
+        `This node has a ${name} of its own, as bundle ${own.id}. Uninstall that first.`,
+      );
     }
     return this.#publish(packed, signal, (state) => {
       const entry = state.get('bundle', symbolicName);
@@ -65,7 +72,10 @@ export class GroupBundles {
       if (isSame(entry.release, release) && entry.singleton === wish.singleton) {
         return { ...entry, started: entry.started || wish.started, startLevel: wish.startLevel ?? entry.startLevel };
       }
-      const next = entry.singleton === wish.singleton ? 'Use cluster:bundle-update' : 'To change whether it is a singleton, uninstall it first';
+      const next =
+        entry.singleton === wish.singleton
+          ? 'Use cluster:bundle-update'
+          : 'To change whether it is a singleton, uninstall it first';
       throw new CruetError('NAME_TAKEN', `The group has ${name} ${entry.release.version} already. ${next}.`);
     });
   }
@@ -74,13 +84,19 @@ export class GroupBundles {
   async update(name: string, packed: Packed, signal: AbortSignal): Promise<{ id?: string; serial: number }> {
     const { manifest, release } = packed;
     if (manifest.symbolicName !== name) {
-      throw new CruetError('WRONG_BUNDLE', `${release.source} holds ${manifest.symbolicName}, not ${name}. Use cluster:bundle-install.`);
+      throw new CruetError(
+        'WRONG_BUNDLE',
+        `${release.source} holds ${manifest.symbolicName}, not ${name}. Use cluster:bundle-install.`,
+      );
     }
     let id: string | undefined;
     const serial = await this.#publish(packed, signal, async (state) => {
       const entry = this.#require(state, name);
       if (entry.rollout) {
-        throw new CruetError('ROLLOUT_UNDER_WAY', `${name} is being updated, now on ${entry.rollout.node}. Wait for that to end.`);
+        throw new CruetError(
+          'ROLLOUT_UNDER_WAY',
+          `${name} is being updated, now on ${entry.rollout.node}. Wait for that to end.`,
+        );
       }
       const node = isSame(entry.release, release) ? undefined : await this.#group.store.firstNode(this.#group.name, '');
       id = undefined;
@@ -92,7 +108,9 @@ export class GroupBundles {
   }
 
   setStarted(name: string, started: boolean): Promise<number> {
-    return this.#group.change((state) => ({ edits: [{ kind: 'bundle', name, value: { ...this.#require(state, name), started } }] }));
+    return this.#group.change((state) => ({
+      edits: [{ kind: 'bundle', name, value: { ...this.#require(state, name), started } }],
+    }));
   }
 
   async uninstall(name: string): Promise<number> {
@@ -145,5 +163,8 @@ function isSame(first: Release, second: Release): boolean {
 }
 
 function noSuchBundle(group: string, selector: string): CruetError {
-  return new CruetError('NO_MATCHING_BUNDLES', `The group ${group} has no bundle ${maskUrls(selector)}. See cluster:bundle-list ${group}.`);
+  return new CruetError(
+    'NO_MATCHING_BUNDLES',
+    `The group ${group} has no bundle ${maskUrls(selector)}. See cluster:bundle-list ${group}.`,
+  );
 }

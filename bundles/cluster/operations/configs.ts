@@ -41,7 +41,10 @@ export class GroupConfigs {
     const { pid } = draft;
     const isLocal = (each: string): boolean => isLocalOnly(pid, each, settings.localOnly);
     if (value !== undefined && isLocal(key)) {
-      throw new CruetError('CLUSTER_LOCAL_ONLY', `${key} of ${pid} stays local. Set it on each node with config:property-set.`);
+      throw new CruetError(
+        'CLUSTER_LOCAL_ONLY',
+        `${key} of ${pid} stays local. Set it on each node with config:property-set.`,
+      );
     }
     const serial = await this.#group.change(async (state) => {
       const entry = value === undefined ? this.#find(state, pid)[1] : state.get('config', pid);
@@ -52,7 +55,9 @@ export class GroupConfigs {
       const { written } = await readWritten(context, pid);
       const unapplied = [...values].filter(([each, text]) => written.get(each) !== text && !isLocal(each));
       await access.validate({ ...draft, changes: Object.fromEntries([...unapplied, [key, value]]) });
-      const secrets = [...values.keys()].filter((each) => entry?.secrets.includes(each) || this.#admin.isSecret(pid, each));
+      const secrets = [...values.keys()].filter(
+        (each) => entry?.secrets.includes(each) || this.#admin.isSecret(pid, each),
+      );
       const next = values.size > 0 ? { values: Object.fromEntries(values), secrets } : undefined;
       return { edits: [{ kind: 'config', name: pid, value: next }] };
     });
@@ -70,6 +75,9 @@ export class GroupConfigs {
     const found = state.all('config').find(([each]) => each === pid || each.replace('~', '-') === pid);
     if (found) return found;
     const { name } = this.#group;
-    throw new CruetError('NO_SUCH_PID', `The group ${name} has no configuration ${pid}. See cluster:config-list ${name}.`);
+    throw new CruetError(
+      'NO_SUCH_PID',
+      `The group ${name} has no configuration ${pid}. See cluster:config-list ${name}.`,
+    );
   }
 }

@@ -17,13 +17,20 @@ export async function installFeatures(group: Group, ids: readonly string[]): Pro
   for (const id of ids) {
     const feature = features.get(id);
     if (!feature) {
-      throw new CruetError('NO_SUCH_FEATURE', `No matching features for ${id}. Add its repository here with feature:repo-add.`);
+      throw new CruetError(
+        'NO_SUCH_FEATURE',
+        `No matching features for ${id}. Add its repository here with feature:repo-add.`,
+      );
     }
     const { name, version, repositoryUrl } = feature;
     // A standard feature has the version of each node's own release. Credentials stay local.
     const standard = repositoryUrl.startsWith('cruet:');
     const shared = standard || repositoryUrl.includes(MASK) ? undefined : repositoryUrl;
-    edits.set(name, { kind: 'feature', name, value: { version, id: standard ? name : `${name}/${version}`, repositoryUrl: shared } });
+    edits.set(name, {
+      kind: 'feature',
+      name,
+      value: { version, id: standard ? name : `${name}/${version}`, repositoryUrl: shared },
+    });
   }
   return { names: [...edits.keys()], serial: await group.change(() => ({ edits: [...edits.values()] })) };
 }
@@ -32,9 +39,13 @@ export async function uninstallFeatures(group: Group, ids: readonly string[]): P
   let names: string[] = [];
   const serial = await group.change((state) => {
     const found = ids.map((id) => {
-      const [name] = state.all('feature').find(([each, { version }]) => [each, `${each}/${version}`].includes(id)) ?? [];
+      const [name] =
+        state.all('feature').find(([each, { version }]) => [each, `${each}/${version}`].includes(id)) ?? [];
       if (name !== undefined) return name;
-      throw new CruetError('NO_SUCH_FEATURE', `The group ${group.name} has no feature ${id}. See cluster:feature-list ${group.name}.`);
+      throw new CruetError(
+        'NO_SUCH_FEATURE',
+        `The group ${group.name} has no feature ${id}. See cluster:feature-list ${group.name}.`,
+      );
     });
     names = [...new Set(found)];
     return { edits: names.map((name) => ({ kind: 'feature', name })) };

@@ -27,7 +27,10 @@ export async function push(group: Group, signal: AbortSignal): Promise<number> {
   const { member, artifacts, store, name } = requireOwn(group);
   const { copy } = member.ledger;
   if (!member.doubt || !copy) {
-    throw new CruetError('CLUSTER_IN_STEP', 'This node follows etcd, so it has nothing to put back. Use a node that cluster:status shows as Holding.');
+    throw new CruetError(
+      'CLUSTER_IN_STEP',
+      'This node follows etcd, so it has nothing to put back. Use a node that cluster:status shows as Holding.',
+    );
   }
   const uploads: Upload[] = [];
   try {

@@ -46,7 +46,9 @@ export class Artifacts {
     try {
       for (let index = 0; index * CHUNK_BYTES < content.length; index++) {
         signal?.throwIfAborted();
-        await etcd.write(put(this.#chunk(hash, index), content.subarray(index * CHUNK_BYTES, (index + 1) * CHUNK_BYTES)));
+        await etcd.write(
+          put(this.#chunk(hash, index), content.subarray(index * CHUNK_BYTES, (index + 1) * CHUNK_BYTES)),
+        );
       }
     } catch (error) {
       await finish();

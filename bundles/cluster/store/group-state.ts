@@ -69,7 +69,9 @@ export class GroupState {
 
   /** The artifacts that it names. */
   hashes(): Set<string> {
-    return new Set(this.all('bundle').flatMap(([, { release, rollout }]) => [release.hash, rollout?.to.hash ?? release.hash]));
+    return new Set(
+      this.all('bundle').flatMap(([, { release, rollout }]) => [release.hash, rollout?.to.hash ?? release.hash]),
+    );
   }
 }
 

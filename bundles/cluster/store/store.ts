@@ -107,7 +107,14 @@ export class Store {
 
   async #commit(group: string, state: GroupState, { edits = [], head, provided }: Change): Promise<boolean> {
     const headKey = this.keys.of('state', group, HEAD);
-    const next: Head = { epoch: randomUUID(), replaces: [], syncs: 0, ...state.head, ...head, serial: state.serial + 1 };
+    const next: Head = {
+      epoch: randomUUID(),
+      replaces: [],
+      syncs: 0,
+      ...state.head,
+      ...head,
+      serial: state.serial + 1,
+    };
     const compare: ICompare[] = [
       lastChangedAt(only(headKey), state.revisionOf(HEAD)),
       { ...only(this.keys.format), target: 'Value', result: 'Equal', value: Buffer.from(String(FORMAT)) },

@@ -3,6 +3,7 @@ import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 
 const MODULES = [
+  'test/support/cluster.ts',
   'test/support/container.ts',
   'test/support/programs.ts',
   'test/support/ssh.ts',

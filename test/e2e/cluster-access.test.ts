@@ -1,13 +1,12 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
-import { afterFile, startEtcd, startNode, startRelay, waitForStatus } from '../support/cluster.ts';
-import { lacks, temporaryFolder } from '../support/programs.ts';
+import { expect, test } from 'vitest';
+import { describeWithEtcd, startEtcd, startNode, startRelay, waitForStatus } from '../support/cluster.ts';
+import { temporaryFolder } from '../support/programs.ts';
 import { failureOf } from '../support/shared-container.ts';
 
-describe.skipIf(lacks('etcd', 'openssl'))('an etcd with TLS and a login', async () => {
-  const cleanup = afterFile();
+describeWithEtcd('an etcd with TLS and a login', async (cleanup) => {
   const folder = temporaryFolder(cleanup);
   const [cert, key] = [join(folder, 'cert.pem'), join(folder, 'key.pem')];
   const subject = ['-subj', '/CN=test', '-addext', 'subjectAltName=IP:127.0.0.1,DNS:localhost'];

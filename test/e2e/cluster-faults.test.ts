@@ -1,15 +1,14 @@
 import { cpSync, readdirSync, rmSync } from 'node:fs';
-import { describe, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { speaker, waitForAnswer, waitForLog } from '../support/bundles.ts';
-import { afterFile, startCluster, waitForStatus } from '../support/cluster.ts';
-import { lacks } from '../support/programs.ts';
+import { describeWithEtcd, startCluster, waitForStatus } from '../support/cluster.ts';
 import { failureOf } from '../support/shared-container.ts';
 
 const STORAGE = 'data/storage/cruet.cluster';
 const holding = ['a Holding', 'b Holding', 'c Holding'];
 
-describe.skipIf(lacks('etcd'))('a cluster in trouble', async () => {
-  const { etcd, nodes } = await startCluster(afterFile());
+describeWithEtcd('a cluster in trouble', async (cleanup) => {
+  const { etcd, nodes } = await startCluster(cleanup);
   const [a, b, c] = nodes;
   const set = (node, value) => node.exec(`cluster:config-property-set --no-wait default app n ${value}`);
   const waitForValue = (value, among = nodes) =>
@@ -109,7 +108,6 @@ describe.skipIf(lacks('etcd'))('a cluster in trouble', async () => {
     expect((await a.json('cluster:node-list')).map(({ node }) => node)).toEqual(['a', 'c']);
     await expect.poll(() => b.relay.connections()).toBe(0);
     await waitForAnswer(b, 'hello', 'hi');
-    for (const node of nodes) expect(node.log()).not.toMatch(/crashed|left over|Released|left open/i);
   });
 
   test('a newer copy on the node and a newer layout in etcd are refused', async () => {

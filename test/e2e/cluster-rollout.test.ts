@@ -1,14 +1,13 @@
-import { describe, expect, test } from 'vitest';
-import { afterFile, reporter, startCluster, waitForStatus } from '../support/cluster.ts';
-import { lacks } from '../support/programs.ts';
+import { expect, test } from 'vitest';
+import { describeWithEtcd, reporter, startCluster, waitForStatus } from '../support/cluster.ts';
 import { failureOf } from '../support/shared-container.ts';
 
 const checking = (verdict) => `context.provide(HealthCheck, { name: 'shop', check: () => ${verdict} })`;
 /** Healthy on a node once it has a file of this name. */
 const gated = (file) => checking(`require('node:fs').existsSync('${file}')`);
 
-describe.skipIf(lacks('etcd'))('a rolling update', async () => {
-  const { etcd, nodes, events } = await startCluster(afterFile(), { settings: { healthTimeout: 100_000 } });
+describeWithEtcd('a rolling update', async (cleanup) => {
+  const { etcd, nodes, events } = await startCluster(cleanup, { settings: { healthTimeout: 100_000 } });
   const [a, b, c] = nodes;
   const versions = (among = nodes) => Promise.all(among.map(async (node) => (await node.bundle('shop')).version));
   const starts = (version) => events(`${version} start`).map((line) => line.at(-1));

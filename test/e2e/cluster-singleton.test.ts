@@ -1,14 +1,13 @@
-import { describe, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { waitForLog, waitForState } from '../support/bundles.ts';
-import { afterFile, reporter, startCluster, waitForStatus } from '../support/cluster.ts';
-import { lacks } from '../support/programs.ts';
+import { describeWithEtcd, reporter, startCluster, waitForStatus } from '../support/cluster.ts';
 
 const WITH_TOKEN = `const lease = context.get(leaseOf(context.bundle));
 if (lease) note('token ' + lease.token);
 lease?.signal.addEventListener('abort', () => note('held ' + lease.isHeld()))`;
 
-describe.skipIf(lacks('etcd'))('a singleton', async () => {
-  const { nodes, events } = await startCluster(afterFile());
+describeWithEtcd('a singleton', async (cleanup) => {
+  const { nodes, events } = await startCluster(cleanup);
   const tokens = () => events('job token').map((line) => Number(line.split(' ')[2]));
   const holder = () => nodes.find(({ name }) => name === events('job token').at(-1).at(-1));
   const runs = () => events('job st');
@@ -23,7 +22,7 @@ describe.skipIf(lacks('etcd'))('a singleton', async () => {
     return { from, to: holder(), seen: runs().slice(before) };
   }
 
-  test('runs on one node, and is not started at boot', async () => {
+  test('runs on one node', async () => {
     nodes[0].write({ 'job.js': reporter('job', WITH_TOKEN) });
     await nodes[0].exec('cluster:bundle-install -s --singleton default job.js');
     await expect.poll(runs).toHaveLength(1);
@@ -50,6 +49,14 @@ describe.skipIf(lacks('etcd'))('a singleton', async () => {
     await from.start();
     await waitForStatus(to);
     expect([seen, runs()]).toEqual([[`job start ${to.name}`], before]);
+  });
+
+  test('passes on when its process is frozen, and stops when that thaws', async () => {
+    const { from, to } = await handOver((node) => node.process.kill('SIGSTOP'));
+    from.process.kill('SIGCONT');
+    await expect.poll(() => runs().at(-1)).toBe(`job stop ${from.name}`);
+    await waitForStatus(to);
+    expect(holder()).toBe(to);
   });
 
   test.each(['bundle:stop -f cluster', 'bundle:stop job'])('stops, then passes on, at %s', async (command) => {

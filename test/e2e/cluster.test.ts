@@ -1,8 +1,7 @@
 import { randomBytes } from 'node:crypto';
-import { describe, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { speaker } from '../support/bundles.ts';
-import { afterFile, startCluster, waitForStatus } from '../support/cluster.ts';
-import { lacks } from '../support/programs.ts';
+import { describeWithEtcd, startCluster, waitForStatus } from '../support/cluster.ts';
 import { failureOf } from '../support/shared-container.ts';
 
 const MAILER = `import { defineSettings } from 'cruet/config';
@@ -15,8 +14,8 @@ export function start(context) {
 }`;
 const ARTIFACTS = '/cruet/v1/artifacts/';
 
-describe.skipIf(lacks('etcd'))('a cluster of three', async () => {
-  const { etcd, nodes, start } = await startCluster(afterFile(), { files: { 'deploy/mailer.js': MAILER } });
+describeWithEtcd('a cluster of three', async (cleanup) => {
+  const { etcd, nodes, start } = await startCluster(cleanup, { files: { 'deploy/mailer.js': MAILER } });
   const [a, b, c] = nodes;
   const onAll = (action) => Promise.all(nodes.map(action));
   const states = (name) => onAll(async (node) => (await node.bundle(name))?.state);
@@ -55,6 +54,18 @@ describe.skipIf(lacks('etcd'))('a cluster of three', async () => {
   ])('refuses %s', async (words, cause) => {
     expect(await failureOf(a, `cluster:config-property-set default ${words}`)).toContain(cause);
     expect(await etcd.keys('/cruet/v1/state/default/config/')).toEqual([]);
+  });
+
+  test('odd keys and values arrive as they were typed, and are no drift', async () => {
+    const values = { q: '"quoted"', 'a b': ' ü\\x ', ['__proto__']: '1', empty: '', home: '${karaf.base}/x' };
+    const lines = Object.entries(values).map(
+      ([key, value]) => `cluster:config-property-set --no-wait default odd '${key}' '${value}'`,
+    );
+    await a.exec(lines.join(' && '));
+    await waitForStatus(a);
+    expect(Object.entries(await b.json('config:property-list -p odd --raw'))).toEqual(Object.entries(values));
+    await a.exec('cluster:config-delete default odd');
+    expect(b.config('odd')).toBeUndefined();
   });
 
   test('ignores a local key that etcd holds', async () => {

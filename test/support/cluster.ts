@@ -4,17 +4,15 @@ import { existsSync, readFileSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { Etcd3 } from 'etcd3';
-import { afterAll, beforeEach, expect, vi } from 'vitest';
+import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
 import { startContainer } from './container.ts';
-import { freePort, temporaryFolder } from './programs.ts';
+import { freePort, lacks, temporaryFolder } from './programs.ts';
+import { afterFile } from './shared-container.ts';
 
-/** Gives a `cleanup` whose tasks run after the file's tests. Call it at the top level. */
-export function afterFile() {
-  const cleanups = [];
-  afterAll(async () => {
-    for (const cleanup of cleanups.reverse()) await cleanup();
-  });
-  return (cleanup) => cleanups.push(cleanup);
+/** A suite that gets a `cleanup` for after its tests. Unlike `describe.skipIf`, it does not run its body when skipped. */
+export function describeWithEtcd(name, body) {
+  if (lacks('etcd', 'openssl')) test.skip(name);
+  else describe(name, () => body(afterFile()));
 }
 
 /** A real etcd of one member, on free loopback ports. */
@@ -147,8 +145,11 @@ export async function startCluster(cleanup, { settings = {}, files = {} } = {}) 
       for (const node of nodes) console.error(`The log of ${node.name} ends:\n${node.log().slice(-3000)}`);
     }),
   );
-  const events = (prefix = '') =>
-    (existsSync(file) ? readFileSync(file, 'utf8').split('\n') : []).filter((line) => line && line.startsWith(prefix));
+  afterEach(() => {
+    for (const node of nodes) expect(node.log()).not.toMatch(/cluster \(\d+\) crashed|left over|left open/);
+  });
+  const events = (prefix) =>
+    (existsSync(file) ? readFileSync(file, 'utf8').split('\n') : []).filter((line) => line.startsWith(prefix));
   return { etcd, nodes, start, events };
 }
 

@@ -1,13 +1,18 @@
 import { afterAll } from 'vitest';
 import { startContainer } from './container.ts';
 
-/** One container for all the tests of a file. Call it at the top level. */
-export function sharedContainer(options = {}) {
+/** Gives a `cleanup` whose tasks run after the tests of the file or suite. */
+export function afterFile() {
   const cleanups = [];
   afterAll(async () => {
     for (const cleanup of cleanups.reverse()) await cleanup();
   });
-  return startContainer({ ...options, cleanup: (cleanup) => cleanups.push(cleanup) });
+  return (cleanup) => cleanups.push(cleanup);
+}
+
+/** One container for all the tests of a file. Call it at the top level. */
+export function sharedContainer(options = {}) {
+  return startContainer({ ...options, cleanup: afterFile() });
 }
 
 /** What a command line that must fail prints, on either stream. */

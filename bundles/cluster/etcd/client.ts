@@ -9,7 +9,7 @@ interface LoginInternals {
 }
 
 /** Only the caller knows whether a request is safe to repeat. */
-const NO_RETRY = { execute: (call: () => unknown) => call() };
+const NO_RETRY = { execute: async (call: () => unknown) => call() };
 
 /** A client for one member of etcd, which retries nothing. Paths are relative to `base`. */
 export async function openClient(endpoint: string, settings: ClusterSettings, base: string): Promise<Etcd3> {

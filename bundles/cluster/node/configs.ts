@@ -23,6 +23,11 @@ export async function readWritten(
   };
 }
 
+/** By its text, since a typed file reads `5` back as a number. */
+export function says(written: ReadonlyMap<string, ConfigValue>, key: string, value: string): boolean {
+  return written.has(key) && String(written.get(key)) === value;
+}
+
 /** Lays the group's keys over the node's own files. A key that the group lets go of gets back what it had. */
 export class ConfigApplier implements Applier<Values> {
   readonly kind = 'config';
@@ -50,11 +55,11 @@ export class ConfigApplier implements Applier<Values> {
     const owned = ledger.configs.get(pid) ?? { created: !exists, keys: new Map() };
     const wanted = new Map(target);
     const changes = new Map<string, ConfigValue | undefined>(
-      target.filter(([key, value]) => written.get(key) !== value),
+      target.filter(([key, value]) => !says(written, key, value)),
     );
     const released = [...owned.keys].filter(([key]) => !wanted.has(key));
     for (const [key, { value, before }] of released) {
-      if (written.get(key) === value && !this.#isLocal(pid, key)) changes.set(key, before);
+      if (says(written, key, value) && !this.#isLocal(pid, key)) changes.set(key, before);
     }
 
     // Noted before the write, or a crash between the two would leave a key that nobody takes back.
@@ -80,7 +85,7 @@ export class ConfigApplier implements Applier<Values> {
     if (problem) return failure('Its file is not in effect. See config:list on that node.');
     const wanted = new Map(target);
     const keys = [
-      ...target.filter(([key, value]) => written.get(key) !== value).map(([key]) => key),
+      ...target.filter(([key, value]) => !says(written, key, value)).map(([key]) => key),
       ...[...(this.#parts.ledger.configs.get(pid)?.keys.keys() ?? [])].filter((key) => !wanted.has(key)),
     ];
     return keys.length > 0 ? drift(`Differs from the group in ${keys.join(', ')}`) : undefined;

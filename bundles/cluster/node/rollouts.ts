@@ -23,7 +23,7 @@ export class Rollouts {
   readonly #turns: Loop;
   readonly #watch: Loop;
   /** When this node first saw each present step, by bundle. */
-  readonly #since = new Map<string, { step: string; time: number }>();
+  readonly #since = new Map<string, { step: Rollout; time: number }>();
 
   constructor(parts: NodeParts, lane: Lane<BundleTarget>) {
     this.#parts = parts;
@@ -86,13 +86,6 @@ export class Rollouts {
     }
   }
 
-  async #caughtUp(store: Store, serial: number): Promise<void> {
-    while ((this.#parts.followed()?.serial ?? serial) < serial) {
-      store.etcd.signal.throwIfAborted();
-      await pause(POLL_MS, store.etcd.signal);
-    }
-  }
-
   async #watchOthers(): Promise<void> {
     const { link, identity, settings } = this.#parts;
     const underWay = new Map(this.#underWay());
@@ -100,9 +93,9 @@ export class Rollouts {
     for (const [name, rollout] of underWay) {
       const { store } = link;
       if (!store || rollout.node === identity.node) continue;
-      const step = JSON.stringify(rollout);
-      const since = this.#since.get(name);
-      if (since?.step !== step) this.#since.set(name, { step, time: performance.now() });
+      const known = this.#since.get(name);
+      const since = known && isSameStep(known.step, rollout) ? known.time : performance.now();
+      this.#since.set(name, { step: rollout, time: since });
       const limitMs = settings.healthTimeout + settings.settleTime + UPDATE_ALLOWANCE_MS;
       if ((await store.firstNode(identity.group, rollout.node)) !== rollout.node) {
         // If it had begun, the new revision may be what killed it.
@@ -112,7 +105,7 @@ export class Rollouts {
           rollout,
           rollout.begun ? undo('the node left during its turn') : this.#passOn(store),
         );
-      } else if (since?.step === step && performance.now() - since.time > limitMs) {
+      } else if (performance.now() - since > limitMs) {
         await this.#step(store, name, rollout, undo(`the node did not finish its turn in ${limitMs / 1000} seconds`));
       }
     }
@@ -131,12 +124,12 @@ export class Rollouts {
   async #step(store: Store, name: string, from: Rollout, step: Step): Promise<void> {
     const { identity, context } = this.#parts;
     let next: BundleEntry | undefined;
-    const serial = await store.change(identity.group, async (state) => {
+    await store.change(identity.group, async (state) => {
       const entry = state.get('bundle', name);
-      const { id, node, begun } = entry?.rollout ?? {};
-      next =
-        entry && id === from.id && node === from.node && begun === from.begun ? await step(entry, from) : undefined;
-      return next && { edits: [{ kind: 'bundle', name, value: next }] };
+      next = entry && isSameStep(entry.rollout, from) ? await step(entry, from) : undefined;
+      // Only the end counts as a change, or every node would report on every other's turn.
+      const head = next?.rollout && { serial: state.serial };
+      return next && { edits: [{ kind: 'bundle', name, value: next }], head };
     });
     if (next && !next.rollout) {
       const cause = next.outcome?.failure;
@@ -144,8 +137,15 @@ export class Rollouts {
       else context.log.info(`The rollout of ${name} ${from.to.version} is complete`);
       await new Artifacts(store, identity.group).collect();
     }
-    await this.#caughtUp(store, serial);
+    while (isSameStep(this.#parts.followed()?.get('bundle', name)?.rollout, from)) {
+      store.etcd.signal.throwIfAborted();
+      await pause(POLL_MS, store.etcd.signal);
+    }
   }
+}
+
+function isSameStep(first: Rollout | undefined, second: Rollout): boolean {
+  return first?.id === second.id && first.node === second.node && first.begun === second.begun;
 }
 
 function undo(cause: string): Step {

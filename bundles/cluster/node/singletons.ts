@@ -108,7 +108,7 @@ export class Singletons {
       const holder = this.#seen?.get('holder', name)?.node;
       if (wanted.includes(name) && rested && bundle && release && isAt(bundle, release)) {
         if (holder === undefined || holder === identity.node) await this.#stand(store, name, bundle);
-      } else if (holder === identity.node) {
+      } else if (holder === identity.node && !(bundle && isRunning(bundle))) {
         await this.#release(store, name);
       }
     }

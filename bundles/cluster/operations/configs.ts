@@ -1,7 +1,7 @@
 import { CruetError } from 'cruet';
 import { ConfigAdmin, type ConfigUser } from 'cruet/config';
 import { isLocalOnly } from '../local-only.ts';
-import { readWritten } from '../node/configs.ts';
+import { readWritten, says } from '../node/configs.ts';
 import { serviceOf } from '../node/parts.ts';
 import type { GroupState } from '../store/group-state.ts';
 import type { ConfigEntry } from '../store/layout.ts';
@@ -53,7 +53,7 @@ export class GroupConfigs {
       else if (!values.delete(key)) throw new CruetError('NO_SUCH_KEY', `The group does not set ${key} in ${pid}.`);
 
       const { written } = await readWritten(context, pid);
-      const unapplied = [...values].filter(([each, text]) => written.get(each) !== text && !isLocal(each));
+      const unapplied = [...values].filter(([each, text]) => !says(written, each, text) && !isLocal(each));
       await access.validate({ ...draft, changes: Object.fromEntries([...unapplied, [key, value]]) });
       const secrets = [...values.keys()].filter(
         (each) => entry?.secrets.includes(each) || this.#admin.isSecret(pid, each),

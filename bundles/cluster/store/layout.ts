@@ -7,7 +7,7 @@ export const FORMAT = 1;
 export interface Head {
   /** Names one history of the group. */
   readonly epoch: string;
-  /** Counts the writes. */
+  /** Counts the changes that every node reports on. */
   readonly serial: number;
   /** The epochs whose nodes are to follow this one. */
   readonly replaces: readonly string[];

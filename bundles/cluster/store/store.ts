@@ -90,13 +90,13 @@ export class Store {
   async #change(group: string, plan: Plan, guess: GroupState | undefined): Promise<number> {
     if (guess) {
       const change = await (async () => plan(guess))().catch(() => undefined);
-      if (change && (await this.#commit(group, guess, change))) return guess.serial + 1;
+      if (change && (await this.#commit(group, guess, change))) return change.head?.serial ?? guess.serial + 1;
     }
     for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
       const state = await this.read(group);
       const change = await plan(state);
       if (!change) return state.serial;
-      if (await this.#commit(group, state, change)) return state.serial + 1;
+      if (await this.#commit(group, state, change)) return change.head?.serial ?? state.serial + 1;
       await this.checkFormat();
       const { provided } = change;
       if (provided && !(await this.etcd.txn({ compare: [provided.holds] })).succeeded) throw provided.otherwise;
@@ -112,8 +112,8 @@ export class Store {
       replaces: [],
       syncs: 0,
       ...state.head,
-      ...head,
       serial: state.serial + 1,
+      ...head,
     };
     const compare: ICompare[] = [
       lastChangedAt(only(headKey), state.revisionOf(HEAD)),

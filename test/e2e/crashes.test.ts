@@ -3,7 +3,6 @@ import { connect } from 'node:net';
 import { describe, expect, it } from 'vitest';
 import { folderBundle, speaker, waitForAnswer, waitForLog, waitForState } from '../support/bundles.ts';
 import { prepareContainer, startContainer } from '../support/container.ts';
-import { nodes } from '../support/nodes.ts';
 import { freePort, lacks, temporaryFolder, writeFiles } from '../support/programs.ts';
 
 const FAULTS = {
@@ -19,7 +18,7 @@ const FAULTS = {
   realexit: "setTimeout(new Function('process.exit(0)'))",
 };
 
-describe.skipIf(lacks('ssh')).each(nodes())('on Node $version, a crash', ({ node }) => {
+describe.skipIf(lacks('ssh'))('a crash', () => {
   it('is laid to its bundle, which alone is restarted', async () => {
     const port = await freePort();
     const files = Object.entries(FAULTS).map(([name, fault]) => [
@@ -33,7 +32,6 @@ describe.skipIf(lacks('ssh')).each(nodes())('on Node $version, a crash', ({ node
       before: `net.createServer((socket) => socket.on('data', JSON.parse)).listen(${port}, '127.0.0.1');`,
     });
     const container = await startContainer({
-      node,
       files: { ...Object.fromEntries(files), 'deploy/socket.ts': listening },
     });
     for (const name of Object.keys(FAULTS)) await waitForAnswer(container, name, 'crash');
@@ -51,7 +49,7 @@ describe.skipIf(lacks('ssh')).each(nodes())('on Node $version, a crash', ({ node
   it('that belongs to no bundle is logged and ends the process', async () => {
     const folder = temporaryFolder();
     writeFiles(folder, { 'stray.cjs': "process.on('SIGUSR2', () => { throw new Error('nobody owns me'); });" });
-    const container = await startContainer({ node, nodeArgs: ['--require', `${folder}/stray.cjs`] });
+    const container = await startContainer({ nodeArgs: ['--require', `${folder}/stray.cjs`] });
     expect(await container.stop('SIGUSR2')).toBe(1);
     expect(container.log()).toMatch(/FATAL.*belongs to no bundle.*nobody owns me/);
   });
@@ -65,7 +63,6 @@ describe.skipIf(lacks('ssh')).each(nodes())('on Node $version, a crash', ({ node
     const flag = "fs.writeFileSync('frozen', '')";
     const before = fault.includes('FROZEN') ? fault.replace('FROZEN', flag) : `${flag}; ${fault}`;
     const container = await prepareContainer({
-      node,
       files: {
         'deploy/bad.ts': speaker('bad', "'bad'", { top: "import fs from 'node:fs';", before }),
         'deploy/good.ts': speaker('good', "'good'", { before: 'setInterval(() => {}, 1);' }),

@@ -6,7 +6,6 @@ import { DEFAULT_BUNDLE_LIMITS } from '../../core/loader/limits.ts';
 import { listPackageFiles } from '../../core/loader/package-files.ts';
 import { folderBundle, speaker, waitForAnswer, waitForState } from '../support/bundles.ts';
 import { startContainer } from '../support/container.ts';
-import { nodes } from '../support/nodes.ts';
 import { freePort, HOME, lacks, temporaryFolder, writeFiles } from '../support/programs.ts';
 
 const PACKAGES = { express: '*', 'p-limit': '*', bufferutil: '*' };
@@ -64,13 +63,13 @@ async function project(port) {
   return folder;
 }
 
-describe.skipIf(lacks('ssh')).each(nodes([24]))('on Node $version, real npm code', ({ node }) => {
+describe.skipIf(lacks('ssh'))('real npm code', () => {
   it.each(['folder', 'tarball'])(
     'runs from a %s, and from its own copy after an update and a restart',
     async (form) => {
       const port = await freePort();
       const folder = await project(port);
-      const container = await startContainer({ node });
+      const container = await startContainer();
       let location = folder;
       if (form === 'tarball') {
         renameSync(folder, join(folder, '../package'));

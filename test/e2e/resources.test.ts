@@ -5,7 +5,6 @@ import { describe, expect, it } from 'vitest';
 import { isRunning } from '../../core/resources/child-process.ts';
 import { folderBundle, speaker, waitForAnswer } from '../support/bundles.ts';
 import { startContainer } from '../support/container.ts';
-import { nodes } from '../support/nodes.ts';
 import { freePort, lacks } from '../support/programs.ts';
 
 const forgetful = (port, udpPort) => `import { exec } from 'node:child_process';
@@ -49,11 +48,10 @@ const probe = speaker(
   }`,
 );
 
-describe.skipIf(lacks('ssh')).each(nodes())('on Node $version, what a bundle forgets', ({ node }) => {
+describe.skipIf(lacks('ssh'))('what a bundle forgets', () => {
   it('is listed, then released and logged with where it was made', async () => {
     const port = await freePort();
     const container = await startContainer({
-      node,
       files: {
         ...folderBundle('app', forgetful(port, await freePort()), {}, { dependencies: { ticker: '1' } }),
         'deploy/app/node_modules/ticker/package.json': { name: 'ticker' },
@@ -121,7 +119,7 @@ describe.skipIf(lacks('ssh')).each(nodes())('on Node $version, what a bundle for
           state.label = '${label}';`,
       })}
       export const stop = (context) => context.handOver('state', state, { keepResources: true });`;
-    const container = await startContainer({ node, files: { 'deploy/app.ts': server('one') } });
+    const container = await startContainer({ files: { 'deploy/app.ts': server('one') } });
     const client = connect(port, '127.0.0.1').setEncoding('utf8');
     const ask = async () => client.write('GET / HTTP/1.1\r\nHost: x\r\n\r\n') && (await once(client, 'data'))[0];
     expect(await ask()).toMatch(/one$/);

@@ -2,7 +2,6 @@ import { describe, expect, it } from 'vitest';
 import { speaker } from '../support/bundles.ts';
 import { startContainer } from '../support/container.ts';
 import { heapGrowthOver } from '../support/heap.ts';
-import { nodes } from '../support/nodes.ts';
 import { lacks } from '../support/programs.ts';
 
 const MEGABYTE = 1024 * 1024;
@@ -26,13 +25,15 @@ const heavyComponents = `
     constructor(@inject(Store) private store, @inject(Settings) private settings) {}
   }`;
 
-describe.skipIf(lacks('ssh')).each(nodes([24]))('on Node $version, old code', ({ node, version }) => {
+describe.skipIf(lacks('ssh'))('old code', () => {
   it.each([
     ['a bundle', heavy],
     ['a bundle of components', heavyComponents],
   ])('is freed over 1,000 updates of %s that holds 1 MB', { timeout: 600_000 }, async (kind, source) => {
-    const { growth, state, leaks } = await heapGrowthOver(1000, source, { node });
-    console.info(`Node ${version}: 1,000 updates of ${kind} grew the heap by ${(growth / MEGABYTE).toFixed(2)} MB`);
+    const { growth, state, leaks } = await heapGrowthOver(1000, source);
+    console.info(
+      `Node ${process.version}: 1,000 updates of ${kind} grew the heap by ${(growth / MEGABYTE).toFixed(2)} MB`,
+    );
     expect({ state, leaks }).toEqual({ state: 'Active', leaks: [] });
     expect(growth).toBeLessThan(5 * MEGABYTE);
   });
@@ -42,7 +43,7 @@ describe.skipIf(lacks('ssh')).each(nodes([24]))('on Node $version, old code', ({
       'deploy/leaky.ts': speaker('leaky', '{ delete globalThis.kept; }', { before: 'globalThis.kept ??= () => 1;' }),
       'deploy/clean.ts': speaker('clean', "'clean'"),
     };
-    const container = await startContainer({ node, files });
+    const container = await startContainer({ files });
     await container.exec('clean:say; bundle:update leaky; bundle:update clean');
     expect(await container.json('bundle:leaks')).toMatchObject([{ name: 'leaky', revision: 1 }]);
     await container.exec('leaky:say');

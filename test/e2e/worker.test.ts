@@ -2,7 +2,6 @@ import { describe, expect, it } from 'vitest';
 import { isRunning } from '../../core/resources/child-process.ts';
 import { folderBundle, speaker, waitForAnswer, waitForLog } from '../support/bundles.ts';
 import { startContainer } from '../support/container.ts';
-import { nodes } from '../support/nodes.ts';
 import { lacks } from '../support/programs.ts';
 
 const calculator = `import { isMainThread } from 'node:worker_threads';
@@ -50,13 +49,12 @@ const user = speaker(
   },
 );
 
-describe.skipIf(lacks('ssh')).each(nodes())('on Node $version, a worker bundle', ({ node }) => {
+describe.skipIf(lacks('ssh'))('a worker bundle', () => {
   it.each(['worker', 'none'])(
     'with isolation %s offers and uses services, commands, settings and the log',
     async (isolation) => {
       const source = isolation === 'worker' ? user : user.replace('calc.fail()', '(async () => calc.fail())()');
       const container = await startContainer({
-        node,
         files: { ...folderBundle('calc', calculator, { isolation }), 'deploy/user.ts': source },
       });
       const main = isolation === 'none';
@@ -85,7 +83,6 @@ describe.skipIf(lacks('ssh')).each(nodes())('on Node $version, a worker bundle',
       },
     );
     const container = await startContainer({
-      node,
       args: [`-Dcruet.worker.unresponsive=${fault === 'for (;;);' ? 2000 : 20_000}`],
       files: folderBundle('app', source, { isolation: 'worker', maxHeapMb: 32 }),
     });
@@ -100,7 +97,7 @@ describe.skipIf(lacks('ssh')).each(nodes())('on Node $version, a worker bundle',
 
   it('is rolled back, and has its leftovers listed and logged', async () => {
     const files = (before) => folderBundle('app', speaker('app', "'good'", { before }), { isolation: 'worker' });
-    const container = await startContainer({ node, files: files('setInterval(() => {}, 1000);') });
+    const container = await startContainer({ files: files('setInterval(() => {}, 1000);') });
     expect((await container.json('bundle:resources app')).map(({ kind }) => kind)).toEqual(['worker', 'interval']);
     container.write(files("throw new Error('bad');"));
     await waitForLog(container, /bad \(at .*app\/index\.ts:4:.*Revision 1 runs again/);

@@ -24,9 +24,8 @@ const updater = (updates) =>
   );
 
 /** Updates a single-file bundle many times in a real container. Gives `{ growth, state, leaks }`. */
-export async function heapGrowthOver(updates, source, { node }) {
+export async function heapGrowthOver(updates, source) {
   const container = await startContainer({
-    node,
     files: { 'subject.ts': source, 'deploy/updater.ts': updater(updates) },
   });
   const result = JSON.parse(await container.exec('updater:say', { timeout: 590_000 }));

@@ -227,13 +227,17 @@ export function openAgentChannel(connection: Connection): Promise<Duplex> {
  */
 export function writeToChannel(channel: Channel, data: Uint8Array, toStderr: boolean, done: () => void): void {
   const insides = channel as unknown as ChannelInsides;
+  const socket = insides._client._sock;
+  // ssh2 would make a system call for each packet of 32 KiB.
+  socket.cork();
   (toStderr ? (channel.stderr as Duplex) : channel).write(data, () => {
     insides._chunk = insides._chunkcb = insides._chunkErr = insides._chunkcbErr = undefined;
     const connection = insides._client;
     if (connection._protocol._queue) connection.once('handshake', done);
-    else if (connection._sock.writableLength > SOCKET_BACKLOG) connection._sock.once('drain', done);
+    else if (socket.writableLength > SOCKET_BACKLOG) socket.once('drain', done);
     else done();
   });
+  socket.uncork();
 }
 
 function send(protocol: Protocol, type: number, ...fields: readonly Buffer[]): void {

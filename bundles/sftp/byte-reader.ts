@@ -22,17 +22,14 @@ export class ByteReader {
     return false;
   }
 
-  /** At least one byte, and at most `count`. */
-  async some(count: number): Promise<Buffer> {
-    await this.#requireMore();
-    return this.#take(count);
-  }
-
   /** The result is good until the next call. */
   async exactly(count: number): Promise<Buffer> {
     if (this.#chunk.length >= count) return this.#take(count);
     if (this.#joined.length < count) this.#joined = Buffer.allocUnsafe(count);
-    for (let filled = 0; filled < count; ) filled += (await this.some(count - filled)).copy(this.#joined, filled);
+    for (let filled = 0; filled < count; ) {
+      await this.#requireMore();
+      filled += this.#take(count - filled).copy(this.#joined, filled);
+    }
     return this.#joined.subarray(0, count);
   }
 

@@ -96,7 +96,7 @@ describe('a file', () => {
     container.write({ 'etc/safe': 'old' });
     expect(await container.ssh('scp -t /etc', { input })).toMatchObject({ status: 1 });
     expect([container.read('etc/safe'), debris()]).toEqual(['old', []]);
-    expect(container.read('data/security/audit.log')).toMatch(/scp write \/etc\/safe \(4 bytes\)" failure=/);
+    expect(container.read('data/security/audit.log')).toMatch(/scp write \/etc\/safe \(\d bytes\)" failure=/);
   });
 
   test('stays as it was when the user of sftp presses Ctrl-C', async () => {

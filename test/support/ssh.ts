@@ -96,6 +96,7 @@ export async function startSshd(cleanup = onTestFinished) {
     `ListenAddress 127.0.0.1:${port}`,
     `HostKey ${hostKey.path}`,
     `AuthorizedKeysFile ${authorizedKeys}`,
+    'Subsystem sftp internal-sftp',
     ...['PidFile none', 'StrictModes no', 'UsePAM no', 'PasswordAuthentication no', 'PrintLastLog no'],
   ];
   writeFileSync(join(folder, 'sshd_config'), `${settings.join('\n')}\n`);

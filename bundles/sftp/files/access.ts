@@ -7,6 +7,8 @@ import { LEVEL, type Rules } from './rules.ts';
 
 /** How old the roles may be for the next piece of a file that is open already. */
 export const OPEN_FILE_ROLES_MS = 250;
+/** And for any other request: enough for a burst of them to share one look-up. */
+const ROLES_MS = 5;
 const SECURITY_PATIENCE_MS = 10_000;
 const LONGEST_TURN_MS = 10;
 const LOCK = /^\/lock(\.takeover)?(\/|$)/;
@@ -34,7 +36,7 @@ export class Access {
   }
 
   /** Comes before each request. It also lets others have a turn, since most requests never wait for anything. */
-  async refresh(maxAgeMs = 0): Promise<void> {
+  async refresh(maxAgeMs = ROLES_MS): Promise<void> {
     const now = performance.now();
     if (now - this.#yieldedAt > LONGEST_TURN_MS) {
       await nextTurn();

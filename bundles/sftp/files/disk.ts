@@ -4,12 +4,16 @@ import { promisify } from 'node:util';
 import { LIMITS } from '../limits.ts';
 import { codeOf } from './errors.ts';
 
+/** Up to this size, handing the work to another thread costs more than doing it. */
+const SMALL_FILE_BYTES = 16 * 1024;
 const LARGE_FILE_BYTES = 8 * 1024 * 1024;
 
 /** A named pipe must not block the process, and a path that was checked holds no link. */
 export const SAFE_OPEN = (fs.constants.O_NONBLOCK ?? 0) | (fs.constants.O_NOFOLLOW ?? 0);
 
-export const close = promisify(fs.close);
+const read = promisify(fs.read);
+const write = promisify(fs.write);
+const closeInBackground = promisify(fs.close);
 export const fsync = promisify(fs.fsync);
 export const truncate = promisify(fs.ftruncate);
 
@@ -21,35 +25,43 @@ export function statOrNothing(path: fs.PathLike): fs.Stats | undefined {
   }
 }
 
-export function readAt(fd: number, into: Uint8Array, position: number): Promise<number> {
-  return new Promise((resolve, reject) => {
-    fs.read(fd, into, 0, into.length, position, (error, count) => (error ? reject(error) : resolve(count)));
-  });
+export async function readAt(fd: number, into: Uint8Array, position: number): Promise<number> {
+  const piece = [fd, into, 0, into.length, position] as const;
+  return position <= SMALL_FILE_BYTES && isSmall(fd) ? fs.readSync(...piece) : (await read(...piece)).bytesRead;
+}
+
+export async function close(fd: number): Promise<void> {
+  return isSmall(fd) ? fs.closeSync(fd) : closeInBackground(fd);
+}
+
+function isSmall(fd: number): boolean {
+  try {
+    return fs.fstatSync(fd).size <= SMALL_FILE_BYTES;
+  } catch {
+    return false;
+  }
 }
 
 /** A disk that is filling up takes part of a write, and reports the error at the next. */
 export async function writeAt(fd: number, data: Uint8Array, position: number): Promise<void> {
   for (let done = 0; done < data.length; ) {
-    done += await new Promise<number>((resolve, reject) => {
-      fs.write(fd, data, done, data.length - done, position + done, (error, count) =>
-        error ? reject(error) : resolve(count),
-      );
-    });
+    const piece = [fd, data, done, data.length - done, position + done] as const;
+    done += position + data.length <= SMALL_FILE_BYTES ? fs.writeSync(...piece) : (await write(...piece)).bytesWritten;
   }
 }
 
 /** Passes on up to `length` bytes, a piece at a time, and gives how many there were. */
 export async function pump(
-  read: (into: Uint8Array, offset: number) => Promise<number>,
-  write: (data: Uint8Array, offset: number) => Promise<void>,
+  source: (into: Uint8Array, offset: number) => Promise<number>,
+  sink: (data: Uint8Array, offset: number) => Promise<void>,
   length: number,
 ): Promise<number> {
   const buffer = Buffer.allocUnsafe(Math.min(length, LIMITS.dataBytes));
   let done = 0;
   while (done < length) {
-    const count = await read(buffer.subarray(0, Math.min(buffer.length, length - done)), done);
+    const count = await source(buffer.subarray(0, Math.min(buffer.length, length - done)), done);
     if (count === 0) break;
-    await write(buffer.subarray(0, count), done);
+    await sink(buffer.subarray(0, count), done);
     done += count;
   }
   return done;

@@ -56,7 +56,7 @@ export async function serveSftp(channel: SshChannel, files: FileSystem): Promise
 
 async function answer(packet: Packet, session: Session): Promise<Buffer | void> {
   const movesData = packet.type === REQUEST.read || packet.type === REQUEST.write;
-  await session.files.refreshRoles(movesData ? OPEN_FILE_ROLES_MS : 0);
+  await session.files.refreshRoles(movesData ? OPEN_FILE_ROLES_MS : undefined);
   const handler = packet.type === REQUEST.extended ? extensionHandler(packet.text()) : HANDLERS[packet.type];
   if (!handler) throw new CruetError('ENOSYS', 'The request is not supported');
   return handler(packet, session);

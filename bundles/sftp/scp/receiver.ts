@@ -72,7 +72,7 @@ export class Receiver {
     const spoil = (error: unknown): void => file.spoil(error);
     await peer.confirm();
     for (let position = 0; position < size; ) {
-      const data = await peer.input.some(size - position);
+      const data = await peer.input.exactly(Math.min(size - position, LIMITS.dataBytes));
       await this.#files.refreshRoles(OPEN_FILE_ROLES_MS);
       // The rest must be read even after a failure: the client listens only at the end.
       await file.write(data, position).catch(spoil);

@@ -18,13 +18,12 @@ export function start(context: BundleContext): void {
     loaded ??= import('./service.ts').then(({ FileService }) => new FileService(context, () => rules));
     return loaded;
   };
-  const claims = (commandLine: string): boolean => FILE_COMMAND.test(commandLine);
+  // Ranked low, so that a user's bundle which claims the same lines gets them.
+  const handleCommands = (serve: SshExecHandler['serve']): Registration =>
+    context.provide(SshExecHandler, { claims: (line) => FILE_COMMAND.test(line), serve }, { 'service.ranking': -1 });
   const offer = (): Registration[] => [
     context.provide(SshSubsystem, { name: 'sftp', serve: async (channel) => (await service()).serveSftp(channel) }),
-    context.provide(SshExecHandler, {
-      claims,
-      serve: async (channel, commandLine) => (await service()).serveCommand(channel, commandLine),
-    }),
+    handleCommands(async (channel, commandLine) => (await service()).serveCommand(channel, commandLine)),
   ];
 
   // The services belong to the bundle and not to this block, so that a change of the rules cuts no transfer short.
@@ -36,7 +35,7 @@ export function start(context: BundleContext): void {
     const enabled = needs.settings.sftpEnabled;
     if (enabled === current?.enabled) return;
     for (const registration of current?.registrations ?? []) void registration.close();
-    const registrations = enabled ? offer() : [context.provide(SshExecHandler, { claims, serve: refuse })];
+    const registrations = enabled ? offer() : [handleCommands(refuse)];
     current = { enabled, registrations };
   });
 }

@@ -6,6 +6,7 @@ import { FileSystem } from './files/file-system.ts';
 import { HardLinks } from './files/hard-links.ts';
 import { Jail } from './files/jail.ts';
 import type { Rules } from './files/rules.ts';
+import { SparedFiles } from './files/spared-files.ts';
 import { Uploads, type UserState } from './files/uploads.ts';
 import { serveSftp } from './protocol/session.ts';
 import { serveCommand } from './scp/commands.ts';
@@ -15,6 +16,7 @@ export class FileService {
   readonly #context: BundleContext;
   readonly #rules: () => Rules;
   readonly #users = new Map<string, UserState & { sessions: number }>();
+  readonly #spared = new SparedFiles();
   readonly #sessions = new Set<Promise<unknown>>();
 
   constructor(context: BundleContext, rules: () => Rules) {
@@ -47,7 +49,7 @@ export class FileService {
     this.#users.set(key, user);
     user.sessions++;
     const access = new Access(this.#context, this.#rules, channel, protocol);
-    const uploads = new Uploads(jail, access, user);
+    const uploads = new Uploads(jail, access, user, this.#spared);
     const files = new FileSystem({ jail, access, uploads, user, hardLinks: new HardLinks(jail, this.#rules) });
     const problems: unknown[] = [];
     const status = await serve(files).catch((error) => problems.push(error));

@@ -3,7 +3,7 @@ import { chmodSync, existsSync, mkdirSync, readFileSync, readlinkSync, statSync,
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { lacks, run, temporaryFolder, writeFiles } from '../support/programs.ts';
-import { contentsOf, debrisIn, remote, SUCCESS, scp, sftp } from '../support/sftp.ts';
+import { contentsOf, debrisIn, rclone, remote, SUCCESS, scp, sftp } from '../support/sftp.ts';
 import { sharedContainer } from '../support/shared-container.ts';
 
 const container = await sharedContainer();
@@ -214,11 +214,8 @@ describe.skipIf(lacks('curl'))('curl', () => {
 
 test.skipIf(lacks('rclone')).each(['files', 'deploy'])('rclone copies a tree to %s/ and back', async (parent) => {
   const { local, there, expectRoundTrip } = scene(parent);
-  const login = ['--sftp-host=127.0.0.1', `--sftp-port=${container.port}`, '--sftp-user=karaf'];
-  const options = ['-q', '--config=', '--retries=1', `--sftp-key-file=${container.keyFile}`, ...login];
-  const rclone = (...args) => run('rclone', [...options, ...args], { cwd: local, env: { HOME: local } });
-  expect(await rclone('copy', 'tree', `:sftp:${there}/tree`)).toMatchObject(SUCCESS);
-  expect(await rclone('copy', `:sftp:${there}/tree`, 'back')).toMatchObject(SUCCESS);
+  expect(await rclone(container, ['copy', 'tree', `:sftp:${there}/tree`], local)).toMatchObject(SUCCESS);
+  expect(await rclone(container, ['copy', `:sftp:${there}/tree`, 'back'], local)).toMatchObject(SUCCESS);
   await expect.poll(() => debrisIn(container.base)).toEqual([]);
   expectRoundTrip();
 });

@@ -6,8 +6,8 @@ import { describe, expect, test } from 'vitest';
 import { STATUS } from '../../bundles/sftp/protocol/wire.ts';
 import { isTemporaryName } from '../../core/files/stamp.ts';
 import { prepareContainer, startContainer } from '../support/container.ts';
-import { temporaryFolder, writeFiles } from '../support/programs.ts';
-import { clientArgs, debrisIn, OPEN, rawSftp, remote, SUCCESS, scp, sftp } from '../support/sftp.ts';
+import { lacks, temporaryFolder, writeFiles } from '../support/programs.ts';
+import { clientArgs, debrisIn, OPEN, rawSftp, rclone, remote, SUCCESS, scp, sftp } from '../support/sftp.ts';
 import { sharedContainer } from '../support/shared-container.ts';
 import { converse, RESTART } from '../support/ssh.ts';
 
@@ -269,6 +269,7 @@ test.skipIf(!canMount)('a full disk leaves the old files, and each client says s
   writeFiles(local, { file: tooBig, 'folder/a': 'new', 'folder/sub/b': tooBig, 'folder/c': 'new' });
 
   for (const upload of [
+    ...(lacks('rclone') ? [] : [() => rclone(full, ['copyto', 'file', ':sftp:/deploy/file'], local)]),
     () => sftp(full, ['put file /deploy/'], { cwd: local }),
     () => sftp(full, ['reput file /deploy/file'], { cwd: local }),
     ...[[], ['-O']].flatMap((flags) =>

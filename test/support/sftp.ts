@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
+import { expect } from 'vitest';
 import { ByteReader } from '../../bundles/sftp/byte-reader.ts';
 import { encode, REPLY, REQUEST } from '../../bundles/sftp/protocol/wire.ts';
 import { run } from './programs.ts';
@@ -74,4 +75,14 @@ export async function rawSftp(container, username = 'karaf', connection = undefi
   channel.write(encode(REQUEST.init, [3]));
   await nextReply();
   return { client, channel, exited, send, receive, ask, must, open, put };
+}
+
+export async function expectAll(session, requests, reply) {
+  for (const request of requests) expect(await session.ask(...request), request.join(' ')).toMatchObject(reply);
+}
+
+export function rclone(container, args, cwd) {
+  const login = ['--sftp-host=127.0.0.1', `--sftp-port=${container.port}`, '--sftp-user=karaf'];
+  const options = ['-q', '--config=', '--retries=1', `--sftp-key-file=${container.keyFile}`, ...login];
+  return run('rclone', [...options, ...args], { cwd, env: { HOME: cwd } });
 }

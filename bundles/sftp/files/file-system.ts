@@ -120,7 +120,9 @@ export class FileSystem {
   remove(name: string): Promise<void> {
     return this.#changing(`remove ${name}`, () => {
       const path = this.#writable(name, false);
-      this.#unlink(path, this.#view.uploads.remove(path));
+      const { jail, uploads } = this.#view;
+      if (statOrNothing(jail.hostPath(path))) uploads.requireRemovable(path);
+      this.#unlink(path, uploads.remove(path));
     });
   }
 

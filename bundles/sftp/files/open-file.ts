@@ -87,7 +87,9 @@ export class OpenFile {
 
   /** The content can no longer be whole. */
   spoil(cause: unknown): void {
+    const { upload } = this.#parts;
     this.#failure ??= cause;
+    if (upload) upload.failure ??= cause;
   }
 
   /** With a `failure`, or after one, an upload is thrown away. Rejects unless all that was written is in the file. */
@@ -99,26 +101,22 @@ export class OpenFile {
     fail(failure);
     if (upload?.wanted) await this.sync().catch(fail);
     await close(fd).catch(fail);
-    if (upload) {
-      upload.failure ??= this.#failure;
-      await uploads.end(upload).catch(fail);
-    }
+    if (upload) await uploads.end(upload).catch(fail);
     access.recordChange(`write ${this.path} (${this.#written} bytes)`, this.#failure);
     if (this.#failure) throw this.#failure;
   }
 
   async #change(action: () => Promise<void>): Promise<void> {
-    const { how, upload, access } = this.#parts;
+    const { how, upload, uploads, access } = this.#parts;
     if (!how.write) throw new CruetError('EBADF', 'The file is not open for writing');
     try {
       // A later piece that fits would leave a hole, which a client that resumes would take for data.
       if (this.#failure) throw this.#failure;
       access.requireWrite(this.path);
-      if (upload) upload.wanted = true;
-      upload?.folder?.touch();
+      if (upload) uploads.touch(upload);
       await action();
     } catch (error) {
-      this.#failure = error;
+      this.spoil(error);
       throw error;
     }
   }

@@ -8,6 +8,7 @@ import { exists, isOutOfRoom, notAFolder } from './errors.ts';
 import { FolderUpload, putInPlace } from './folder-upload.ts';
 import type { Jail } from './jail.ts';
 import { isWithin } from './paths.ts';
+import type { SparedFiles } from './spared-files.ts';
 import { temporaryName } from './temporary.ts';
 
 /** What the sessions of one user share. */
@@ -39,12 +40,14 @@ export class Uploads {
   readonly #jail: Jail;
   readonly #access: Access;
   readonly #shared: Map<string, FolderUpload>;
+  readonly #spared: SparedFiles;
   readonly #inFlight = new Map<string, Upload>();
   readonly #joined = new Map<string, FolderUpload>();
   /** The recursive copy under way, if the client has announced one. */
   #tree: { readonly root: string; readonly folders: Set<FolderUpload> } | undefined;
 
-  constructor(jail: Jail, access: Access, user: UserState) {
+  constructor(jail: Jail, access: Access, user: UserState, spared: SparedFiles) {
+    this.#spared = spared;
     this.#jail = jail;
     this.#access = access;
     this.#shared = user.folders;
@@ -82,6 +85,18 @@ export class Uploads {
     return upload;
   }
 
+  touch(upload: Upload): void {
+    upload.wanted = true;
+    upload.folder?.touch();
+    this.#spared.spare(upload.path);
+  }
+
+  /** A session may take back an upload of its own that is going well. */
+  requireRemovable(path: string): void {
+    const own = this.#inFlight.get(path);
+    if (!own || own.failure) this.#spared.requireRemovable(path);
+  }
+
   /** Gives up one handle. With the last, the file takes effect, or is thrown away if anything has failed. */
   async end(upload: Upload): Promise<void> {
     if (--upload.handles > 0) return;
@@ -90,12 +105,14 @@ export class Uploads {
     if (!wasRemoved) this.#inFlight.delete(path);
     try {
       if (upload.failure) throw upload.failure;
+      this.#spared.release(path);
       if (wasRemoved || !upload.wanted) return discard(temporary);
       if (upload.exclusive && statOrNothing(this.#jail.hostPath(path))) throw exists();
       if (folder) folder.hold(path, temporary);
       else await putInPlace(this.#jail, new Map([[path, temporary]]));
     } catch (error) {
       discard(temporary);
+      this.#spared.spare(path);
       folder?.fail(error);
       throw error;
     } finally {
@@ -139,6 +156,7 @@ export class Uploads {
     this.#inFlight.delete(from);
     folder?.held.delete(from);
     if (held) folder?.hold(to, held);
+    this.#spared.release(from);
     if (upload) this.#inFlight.set(to, Object.assign(upload, { path: to, wanted: true }));
     return true;
   }

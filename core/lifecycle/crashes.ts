@@ -43,6 +43,8 @@ export class Crashes {
       run.phase = 'crashed';
       run.log.error(`${run.record.label} crashed: ${cause}`, error);
       this.#parts.operations.later(() => this.#recover(run, cause));
+    } else if (run.phase === 'crashed') {
+      run.report(`${run.record.label}, which has crashed and is about to stop,`, error);
     } else {
       run.report(`Work left over from a stopped run of ${run.record.label}`, error);
     }

@@ -1,13 +1,21 @@
 import type { EventEmitter } from 'node:events';
-import type { Owner } from './owner.ts';
+import { ambient } from '../ambient.ts';
+import { type Owner, throwerOf } from './owner.ts';
 
 type Listener = (...args: unknown[]) => unknown;
+
+const STRAY_ERROR_EVENTS: readonly unknown[] = ['uncaughtException', 'uncaughtExceptionMonitor', 'unhandledRejection'];
 
 /** Turns a call that would end the process into a crash of the bundle. Callers count on it not returning. */
 export function refuseExit(owner: Owner, call: string): never {
   const error = new Error(`process.${call} was called. A bundle ends with context.bundle.stop()`);
   owner.crash(error);
   throw error;
+}
+
+/** Code written for a process of its own exits on any stray error, and must not do so for another bundle's. */
+function isOwnError(owner: Owner, error: unknown): boolean {
+  return (throwerOf(error) ?? ambient.getStore()?.owner)?.current === owner.current;
 }
 
 /** A bundle's own `process`: the real one, except that its listeners are held and that it cannot be ended. */
@@ -20,8 +28,14 @@ export function ownedProcess(owner: Owner, builtin: (id: string) => unknown): No
     (event: string | symbol, listener: Listener): NodeJS.Process => {
       if (typeof listener !== 'function') throw new TypeError('The listener must be a function');
       const relay: Listener = (...args) => {
+        if (STRAY_ERROR_EVENTS.includes(event) && !isOwnError(owner, args[0])) return;
         if (once) entry.remove();
-        return owner.run(() => listener.apply(facade, args));
+        try {
+          owner.run(() => listener.apply(facade, args));
+        } catch (error) {
+          // Node ends the process at once when a listener for uncaught errors throws.
+          owner.crash(error);
+        }
       };
       const entry = {
         event,

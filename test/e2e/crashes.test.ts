@@ -46,6 +46,26 @@ describe.skipIf(lacks('ssh'))('a crash', () => {
     expect(await container.exec('bundle:diag timer')).toMatch(/crashed once.*boom \(at .*timer\.ts:5:/);
   });
 
+  it('is heard only by the listeners of its own bundle, which cannot end the process', async () => {
+    const before = `
+      process.on('uncaughtException', (error) => { context.log.info(context.bundle.name + ' heard ' + error.message); process.exit(1); });
+      process.on('unhandledRejection', (error) => { context.log.info(context.bundle.name + ' heard ' + error.message); throw error; });`;
+    const faulty = (name) => [
+      `deploy/${name}.ts`,
+      speaker(name, `{ if (context.startReason === 'boot') void ${FAULTS[name]}; return context.startReason; }`, {
+        before,
+      }),
+    ];
+    const files = {
+      ...Object.fromEntries(['timer', 'rejection'].map(faulty)),
+      'deploy/calm.ts': speaker('calm', 'context.startReason', { before }),
+    };
+    const container = await startContainer({ node, files });
+    for (const name of ['timer', 'rejection']) await waitForAnswer(container, name, 'crash');
+    expect(container.log().match(/\w+ heard \w+/g)).toEqual(['timer heard boom', 'rejection heard boom']);
+    expect(await container.exec('calm:say')).toBe('boot\n');
+  });
+
   it('that belongs to no bundle is logged and ends the process', async () => {
     const folder = temporaryFolder();
     writeFiles(folder, { 'stray.cjs': "process.on('SIGUSR2', () => { throw new Error('nobody owns me'); });" });

@@ -1,4 +1,4 @@
-import { PropertiesFile, substitute, substituteAll } from 'cruet/files';
+import { decodeText, PropertiesFile, substitute, substituteAll } from 'cruet/files';
 import { fingerprint } from '../../../lib/ssh/wire.ts';
 import { quoteName } from '../quote.ts';
 import { splitList } from '../roles.ts';
@@ -45,6 +45,7 @@ export function readAccounts(
   const groups = new Map<string, string[]>();
   const problems: string[] = [];
   const entries = substituteAll(file.entries(), properties);
+  const isGuessed = decodeText(bytes).encoding === 'windows-1252';
   const definitions = [...entries].flatMap(([key, value]) => {
     const earlier = name === KEYS_FILE && !key.startsWith(GROUP_PREFIX) ? file.definitionsOf(key).slice(0, -1) : [];
     const lookUp = (other: string): string | undefined =>
@@ -56,6 +57,8 @@ export function readAccounts(
   });
   for (const { key, value, line } of definitions) {
     const complain = (cause: string): unknown => problems.push(`line ${line}: ${cause}`);
+    if (isGuessed && /[^\0-\x7f]/.test(key + value))
+      complain('the file is not UTF-8, and is read as Windows-1252. If that is wrong, save it as UTF-8.');
     const first = value.split(',', 1)[0]?.trim() ?? '';
     const rest = splitList(value.replace(/^[^,]*/, ''));
     // The field is not shown, as it may be the end of a password.

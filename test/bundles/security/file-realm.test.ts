@@ -22,7 +22,7 @@ describe('users.properties', () => {
     const { rolesByPassword, logged } = realmWith({ 'users.properties': bytes });
     expect(await rolesByPassword('anna', 'pässword')).toEqual(['extra', 'manager', 'ssh']);
     expect(await rolesByPassword('bob', 'b')).toEqual(['viewer']);
-    expect(logged).toEqual([]);
+    expect(logged.filter((line) => !line.includes('not UTF-8'))).toEqual([]);
   });
 
   test('refuses a wrong password, an unknown user, a group and an empty password', async () => {
@@ -120,6 +120,11 @@ describe.skipIf(lacks('ssh-keygen'))('keys.properties', () => {
     const { rolesByKey, logged } = realmWith({ 'keys.properties': lines.join('\n') });
     expect([await rolesByKey('a', key), await rolesByKey('b', key)]).toEqual([undefined, undefined]);
     expect(logged.join('\n')).toMatch(/line 1: a key is skipped.*\n.*line 2: /);
+  });
+
+  test('a guess at the encoding is reported where it matters', () => {
+    const { logged } = realmWith({ 'users.properties': Buffer.from('a = x,admin\nb = ü,admin\n', 'latin1') });
+    expect(logged).toEqual([expect.stringMatching(/line 2: the file is not UTF-8/)]);
   });
 
   test('each line of a user counts, and gives its keys its own roles', async () => {

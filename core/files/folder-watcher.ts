@@ -7,8 +7,8 @@ import { isTemporaryName, stampOf, statOrNothing } from './stamp.ts';
 const QUIET_MS = 40;
 /** Copying a folder pauses between files, with none of them open. */
 const FOLDER_QUIET_MS = 300;
-/** Some editors save by removing the file and writing another. */
-const REMOVAL_QUIET_MS = 250;
+/** Some editors save by removing the file and writing another, and a renamed folder must arrive before it leaves. */
+const REMOVAL_QUIET_MS = FOLDER_QUIET_MS + 100;
 /** A program that never closes a file must not keep it from being read. */
 const OPEN_WRITER_PATIENCE_MS = 60_000;
 

@@ -41,6 +41,12 @@ describe('watchFolder', () => {
     await expect.poll(() => seen).toEqual(['a.ts']);
   });
 
+  it('reports the new name of a folder before the loss of the old one', async () => {
+    const { folder, seen } = watch({ 'app-1/a.ts': '1' });
+    renameSync(join(folder, 'app-1'), join(folder, 'app-2'));
+    await expect.poll(() => seen).toEqual(['app-2', '-app-1']);
+  });
+
   it.runIf(process.platform === 'linux')('waits for a file that is still open for writing', async () => {
     const { folder, seen } = watch();
     const file = openSync(join(folder, 'a.ts'), 'w');

@@ -44,7 +44,11 @@ export async function start(cleanup) {
   const [felix, container] = [prepareFelix(cleanup), await warmed(cleanup)];
   felix('empty');
   const times = await alternate(15, {
-    ours: () => timeStart(container, () => Promise.all([container.start(), sshAnswers(container.port)])),
+    ours: () =>
+      timeStart(container, () => {
+        container.launch();
+        return sshAnswers(container.port);
+      }),
     theirs: () => millisecondsOf(() => felix('empty')),
   });
   printRatio('Warm start until SSH answers', { ...times, unit: 'ms', peer: 'Felix', atMost: 1 });

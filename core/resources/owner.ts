@@ -1,6 +1,6 @@
 import { ambient } from '../ambient.ts';
 import type { HeldResource } from '../contracts/bundle.ts';
-import { ownFrameOf } from '../loader/stack.ts';
+import { ownFrameOf, stackOf } from '../loader/stack.ts';
 
 export interface Resource {
   readonly kind: string;
@@ -26,7 +26,7 @@ export interface OwnerHooks {
 }
 
 export interface Origin {
-  stack?: string;
+  trace: { stack?: string };
 }
 
 const throwers = new WeakMap<object, Owner>();
@@ -40,9 +40,9 @@ export function throwerOf(error: unknown): Owner | undefined {
 
 /** Where the caller was called from. The text is only made if it is read. */
 export function captureOrigin(): Origin {
-  const origin: Origin = {};
-  Error.captureStackTrace(origin, captureOrigin);
-  return origin;
+  const trace = {};
+  Error.captureStackTrace(trace, captureOrigin);
+  return { trace };
 }
 
 /** One run of a bundle, as the holder of timers, sockets and the like, and as the one to answer for stray errors. */
@@ -105,7 +105,7 @@ export class Owner {
     return [...this.#held.values()]
       .filter(({ resource }) => resource.isOpen() && !resource.isClosing?.())
       .flatMap(({ resource, origin }) => [
-        { kind: resource.kind, description: resource.describe(), origin: ownFrameOf(origin) ?? 'unknown' },
+        { kind: resource.kind, description: resource.describe(), origin: ownFrameOf(origin.trace) ?? 'unknown' },
         ...(resource.contents?.() ?? []),
       ]);
   }
@@ -121,7 +121,11 @@ export class Owner {
   }
 
   bequeath(heir: Owner): void {
-    for (const [handle, entry] of this.#held) heir.#held.set(handle, entry);
+    for (const [handle, entry] of this.#held) {
+      // A captured trace holds the functions in it, and so all the code of the run that is going.
+      entry.origin.trace = { stack: stackOf(entry.origin.trace) };
+      heir.#held.set(handle, entry);
+    }
     this.#held.clear();
     this.#heir = heir;
   }

@@ -126,6 +126,7 @@ describe.skipIf(lacks('ssh'))('what a bundle forgets', () => {
     container.write({ 'deploy/app.ts': server('two') });
     await waitForAnswer(container, 'app', 'two');
     expect(await ask()).toMatch(/two$/);
+    expect(await container.exec('bundle:resources app')).toMatch(/server.*app\.ts:\d+/);
     await Promise.all([once(client, 'close'), container.exec('bundle:stop app')]);
   });
 });

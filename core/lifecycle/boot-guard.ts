@@ -4,10 +4,19 @@ import { dirname, join } from 'node:path';
 import { ambient, asKernel } from '../ambient.ts';
 import type { Parts } from '../parts.ts';
 import type { Owner } from '../resources/owner.ts';
+import { startFreezeWitness } from './freeze-witness.ts';
 import type { BundleRecord } from './record.ts';
 
 /** How long after the last bundle has started a freeze still counts as part of the boot. */
 const AFTERMATH_MS = 10_000;
+/** The file holds an id, then a place for a `!` from this thread and one for a `!` from the witness. */
+const ID_WIDTH = 12;
+
+export interface Suspect {
+  readonly id: number;
+  /** More speaks against it than that it was running, which any bundle may be when someone kills the process. */
+  readonly incriminated: boolean;
+}
 
 /**
  * Keeps on disk, during a boot, the id of the bundle whose code is running. A process that is frozen or dead can
@@ -15,7 +24,9 @@ const AFTERMATH_MS = 10_000;
  */
 export class BootGuard {
   readonly #path: string;
-  readonly #watched = new Set<number>();
+  /** For each id, whether its revision had ever started before. */
+  readonly #watched = new Map<number, boolean>();
+  #endWitness: (() => Promise<unknown>) | undefined;
   #open: { file: number; hook: AsyncHook; idle: NodeJS.Timeout } | undefined;
   #aftermath: NodeJS.Timeout | undefined;
   #marked = 0;
@@ -26,11 +37,11 @@ export class BootGuard {
   }
 
   /** The bundle that was running when the last boot ended without a shutdown. */
-  takeSuspect(): number | undefined {
+  takeSuspect(): Suspect | undefined {
     try {
-      const id = Number(readFileSync(this.#path, 'utf8'));
+      const text = readFileSync(this.#path, 'utf8');
       rmSync(this.#path);
-      return id || undefined;
+      return { id: Number.parseInt(text, 10), incriminated: text.includes('!') };
     } catch {
       return undefined;
     }
@@ -39,9 +50,11 @@ export class BootGuard {
   /** The console needs the essential bundles, so one is only watched while it has a revision to go back to. */
   watch(record: BundleRecord): void {
     if (this.#over || record.isTrusted || (record.manifest.essential && record.stored.fallback === undefined)) return;
-    this.#watched.add(record.id);
+    const proven = record.revision.status === 'good';
+    this.#watched.set(record.id, proven);
     try {
       this.#open ??= this.#begin();
+      if (proven) this.#endWitness ??= startFreezeWitness(this.#open.file, ID_WIDTH + 1);
     } catch {
       // With a full disk the boot goes on unguarded.
       this.#over = true;
@@ -53,14 +66,13 @@ export class BootGuard {
     const id = owner && this.#watched.has(owner.hooks.bundleId) ? owner.hooks.bundleId : 0;
     if (id === this.#marked) return;
     this.#marked = id;
-    try {
-      writeSync(this.#open.file, String(id).padEnd(12), 0);
-    } catch {
-      // As above.
-    }
+    this.#write(this.#watched.get(id) === false);
     // The timer's own callback marks that no bundle runs. It comes after any chain of promises, endless or not.
     if (id !== 0) asKernel(() => this.#open?.idle.refresh());
   };
+
+  /** The running bundle is about to do what may end the process. */
+  readonly incriminate = (): void => this.#write(true);
 
   bootEnded(): void {
     if (this.#open) this.#aftermath = setTimeout(() => this.close(), AFTERMATH_MS).unref();
@@ -73,9 +85,19 @@ export class BootGuard {
     if (!this.#open) return;
     this.#open.hook.disable();
     clearTimeout(this.#open.idle);
-    closeSync(this.#open.file);
+    const { file } = this.#open;
+    // The witness must never write to a descriptor that has gone to another file.
+    void Promise.resolve(this.#endWitness?.()).then(() => closeSync(file));
     this.#open = undefined;
     rmSync(this.#path, { force: true });
+  }
+
+  #write(incriminated: boolean): void {
+    try {
+      if (this.#open) writeSync(this.#open.file, String(this.#marked).padEnd(ID_WIDTH) + (incriminated ? '!' : ' '), 0);
+    } catch {
+      // With a full disk the boot goes on unguarded.
+    }
   }
 
   #begin(): { file: number; hook: AsyncHook; idle: NodeJS.Timeout } {

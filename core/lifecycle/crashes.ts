@@ -53,10 +53,20 @@ export class Crashes {
   /** Keeps the bundle that froze or ended the last boot from doing it again. */
   holdBackSuspect(): void {
     const { table, bootGuard, runner, logs } = this.#parts;
-    const record = table.get(bootGuard.takeSuspect() ?? 0);
+    const suspect = bootGuard.takeSuspect();
+    const record = table.get(suspect?.id ?? 0);
+    const guilty = suspect?.incriminated || record?.stored.suspected;
+    for (const each of table.all().filter(({ stored }) => stored.suspected)) {
+      each.stored.suspected = undefined;
+      table.touch(each);
+    }
     if (!record) return;
     const cause = 'Its code was running when the last boot froze or was killed.';
-    if (record.stored.fallback !== undefined) {
+    if (!guilty) {
+      record.stored.suspected = true;
+      table.touch(record);
+      logs.logger('cruet.kernel').info(`${record.label}: ${cause} It is held back if this boot ends the same way.`);
+    } else if (record.stored.fallback !== undefined) {
       runner.revert(record, cause);
     } else if (!record.manifest.essential) {
       record.stored.heldBack = `It is held back. ${cause} Update it, or try it again with bundle:start ${record.id}.`;

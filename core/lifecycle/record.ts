@@ -31,6 +31,8 @@ export interface StoredBundle {
   fallback?: number;
   /** Why it is not started at boot. */
   heldBack?: string;
+  /** Its code was running when the boot before this one was killed. */
+  suspected?: boolean;
   revisions: StoredRevision[];
 }
 

@@ -21,6 +21,8 @@ export interface OwnerHooks {
   onCrash(error: unknown): void;
   /** Told whose code is about to run. */
   onSwitch?(owner: Owner | undefined): void;
+  /** Told before its code sends a signal to this process. */
+  onSelfSignal?(): void;
   /** Told of each child process, which a worker thread that is ended cannot end itself. */
   onChild?(pid: number, running: boolean): void;
 }

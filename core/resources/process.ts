@@ -80,6 +80,10 @@ export function ownedProcess(owner: Owner, builtin: (id: string) => unknown): No
     exit: ender('exit'),
     reallyExit: ender('reallyExit'),
     abort: ender('abort'),
+    kill(pid: number, signal?: string | number): true {
+      if (pid === 0 || Math.abs(pid) === process.pid) owner.hooks.onSelfSignal?.();
+      return process.kill(pid, signal);
+    },
     getBuiltinModule: (id: string) => process.getBuiltinModule(id) && builtin(id),
   };
 

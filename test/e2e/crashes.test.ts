@@ -99,6 +99,26 @@ describe.skipIf(lacks('ssh'))('a crash', () => {
     container.write({ 'deploy/bad.ts': speaker('bad', "'mended'") });
     await waitForAnswer(container, 'bad', 'mended');
   });
+
+  it.each([
+    ['froze', 'for (;;);', 1],
+    ['sent the signal', "process.kill(process.pid, 'SIGKILL');", 1],
+    ['was only running', "globalThis.process.kill(process.pid, 'SIGKILL');", 2],
+  ])('of the boot holds back a bundle that ran well before and %s', async (_, fault, strikes) => {
+    const before = `setTimeout(() => { if (fs.existsSync('armed')) { ${fault} } }, 20);`;
+    const files = { 'deploy/bad.ts': speaker('bad', "'bad'", { top: "import fs from 'node:fs';", before }) };
+    const container = await startContainer({ node, files });
+    await container.stop();
+    container.write({ armed: '' });
+    for (let strike = 0; strike < strikes; strike++) {
+      container.launch();
+      if (fault.includes('kill')) await container.exited;
+      else await expect.poll(() => container.read('data/bundles/running')).toMatch(/^[1-9].*!/);
+      expect(await container.stop('SIGKILL')).toBe('SIGKILL');
+    }
+    await container.start();
+    expect(await container.exec('bundle:diag bad')).toContain('held back');
+  });
 });
 
 describe.skipIf(lacks('ssh'))('repeated crashes', () => {

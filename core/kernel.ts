@@ -56,6 +56,7 @@ export class Kernel {
       .transact(async () => {
         deployer.close();
         bootGuard.close();
+        await table.mend();
         for (const record of table.all().sort(inStartOrder).reverse()) {
           clearTimeout(record.restartTimer);
           record.restartTimer = undefined;

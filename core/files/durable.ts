@@ -1,7 +1,9 @@
 import { randomBytes } from 'node:crypto';
-import { mkdir, open, realpath, rename, rm, stat } from 'node:fs/promises';
+import { lstat, mkdir, open, readdir, realpath, rename, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { codeOf } from '../errors.ts';
+
+const TEMPORARY_NAME = /^\.cruet-[0-9a-f]{12}\.tmp$/;
 
 /**
  * Replaces a file so that readers see the old or the new content, and a power cut after the call loses neither.
@@ -37,6 +39,18 @@ export async function writeAtomically(
     throw error;
   }
   await flush(folder);
+}
+
+/** Removes, below a folder, the temporary files of writes that were cut short before a time. Never fails. */
+export async function sweepTemporaryFiles(folder: string, before: number): Promise<void> {
+  for (const entry of await readdir(folder, { withFileTypes: true }).catch(() => [])) {
+    const path = join(folder, entry.name);
+    if (entry.isDirectory() && entry.name !== 'node_modules') await sweepTemporaryFiles(path, before);
+    if (!TEMPORARY_NAME.test(entry.name)) continue;
+    await lstat(path)
+      .then(({ mtimeMs }) => (mtimeMs < before ? rm(path) : undefined))
+      .catch(() => undefined);
+  }
 }
 
 /** Removes a file, if there is one, so that it stays removed after a power cut. */

@@ -1,7 +1,19 @@
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  existsSync,
+  lstatSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  readlinkSync,
+  renameSync,
+  rmSync,
+  symlinkSync,
+  unlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { CruetError, codeOf } from '../errors.ts';
+import { CruetError, codeOf, messageOf } from '../errors.ts';
 import { statOrNothing } from '../files/stamp.ts';
 import { isRunning, processStat } from '../resources/child-process.ts';
 
@@ -20,7 +32,7 @@ function birthOf(pid: number): string | undefined {
 
 function readOrNothing(path: string): string | undefined {
   try {
-    return readFileSync(path, 'utf8');
+    return lstatSync(path).isSymbolicLink() ? readlinkSync(path) : readFileSync(path, 'utf8');
   } catch (error) {
     if (codeOf(error) === 'ENOENT') return undefined;
     throw error;
@@ -31,7 +43,7 @@ function judge(text: string | undefined): LockState {
   if (text === undefined) return { state: 'free' };
   try {
     const { pid, birth } = JSON.parse(text);
-    const alive = Number.isInteger(pid) && pid > 0 && isRunning(pid) && (birthOf(pid) ?? birth) === birth;
+    const alive = Number.isInteger(pid) && pid > 0 && isRunning(pid) && (birthOf(pid)?.endsWith(birth) ?? true);
     return alive ? { state: 'held', pid } : { state: 'stale' };
   } catch {
     return { state: 'stale' };
@@ -40,6 +52,10 @@ function judge(text: string | undefined): LockState {
 
 export function inspectLock(base: string): LockState {
   return judge(readOrNothing(join(base, 'lock')));
+}
+
+export function wasLockedOnFullDisk(base: string): boolean {
+  return lstatSync(join(base, 'lock')).isSymbolicLink();
 }
 
 /** The pids of the processes that are waiting for the lock. */
@@ -66,7 +82,7 @@ export async function lockBase(base: string, standby?: StandbyOptions): Promise<
   const path = join(base, 'lock');
   const own = `${JSON.stringify({ format: 1, pid: process.pid, birth: birthOf(process.pid) })}\n`;
   const unlock = (): void => {
-    if (readOrNothing(path) === own) rmSync(path, { force: true });
+    if ([own, shortened(own)].includes(String(readOrNothing(path)))) unlinkSync(path);
   };
   mkdirSync(base, { recursive: true });
   const holder = await acquire(path, own);
@@ -101,14 +117,35 @@ function announceStandby(base: string, own: string): () => void {
   return () => rmSync(path, { force: true });
 }
 
+/** Without the boot's id, it fits into the 59 bytes that file systems keep in a link's own entry. */
+function shortened(own: string): string {
+  return own.trim().replace(/"birth":"\S+ /, '"birth":" ');
+}
+
+/** A full disk has no room for a file's content, but it still takes a symbolic link, whose target then is the text. */
+function create(path: string, own: string): void {
+  try {
+    writeFileSync(path, own, { flag: 'wx' });
+  } catch (error) {
+    if (codeOf(error) !== 'ENOSPC' && codeOf(error) !== 'EDQUOT') throw error;
+    rmSync(path, { force: true });
+    symlinkSync(shortened(own), path);
+  }
+}
+
 /** Gives the pid of the process that has the lock, if it is not this one. */
 async function acquire(path: string, own: string): Promise<number | undefined> {
   for (;;) {
     try {
-      writeFileSync(path, own, { flag: 'wx' });
+      create(path, own);
       return undefined;
     } catch (error) {
-      if (codeOf(error) !== 'EEXIST') throw error;
+      if (codeOf(error) !== 'EEXIST') {
+        throw new CruetError(
+          'BASE_UNWRITABLE',
+          `Cannot make ${path} (${messageOf(error)}). Make room or mend the permissions, or set another KARAF_BASE.`,
+        );
+      }
     }
     const text = readOrNothing(path);
     const lock = judge(text);
@@ -126,7 +163,7 @@ async function acquire(path: string, own: string): Promise<number | undefined> {
       renameSync(takeover, path);
       return undefined;
     } else {
-      rmSync(takeover, { force: true });
+      unlinkSync(takeover);
     }
   }
 }

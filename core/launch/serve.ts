@@ -1,13 +1,14 @@
 import { ambient } from '../ambient.ts';
 import type { Environment, Paths, ShutdownOptions } from '../contracts/framework.ts';
 import { CruetError, messageOf } from '../errors.ts';
+import { sweepTemporaryFiles } from '../files/durable.ts';
 import { Kernel } from '../kernel.ts';
 import { stackOf } from '../loader/stack.ts';
 import { plainText } from '../logs.ts';
 import { refuseExit } from '../resources/process.ts';
 import { cleanData, prepareBase } from './base.ts';
 import { readEnvironment } from './environment.ts';
-import { lockBase } from './lock.ts';
+import { inspectLock, lockBase, wasLockedOnFullDisk } from './lock.ts';
 import { readStandbyDelay } from './tuning.ts';
 
 const MAX_BOOT_WARNINGS = 20;
@@ -34,9 +35,15 @@ export interface ServeOptions {
 export async function serve(options: ServeOptions): Promise<number> {
   const host = new ProcessHost(options);
   try {
+    const { base, etc, deploy, data } = options.paths;
+    const afterCleanEnd = inspectLock(base).state === 'free';
     const unlock = await host.lock();
     if (!unlock) return host.status;
     process.on('exit', unlock);
+    if (wasLockedOnFullDisk(base)) {
+      options.onWarning(`No space left on device for ${base}. What was installed runs; make room before any change.`);
+    }
+    if (!afterCleanEnd) await Promise.all([etc, deploy, data].map((each) => sweepTemporaryFiles(each, Date.now())));
     if (options.clean) cleanData(options.paths, options.clean);
     for (;;) {
       const { reboot, clean } = await host.runOnce();

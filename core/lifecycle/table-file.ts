@@ -1,7 +1,8 @@
 import { existsSync, readFileSync, renameSync } from 'node:fs';
+import valid from 'semver/functions/valid.js';
 import { CruetError, messageOf } from '../errors.ts';
 import { isObject } from '../loader/manifest.ts';
-import type { RevisionStore } from '../loader/revision-store.ts';
+import type { RevisionContent, RevisionStore } from '../loader/revision-store.ts';
 import type { StoredBundle } from './record.ts';
 
 export const TABLE_FORMAT = 1;
@@ -46,21 +47,41 @@ function parse(text: string, path: string): TableContent {
       `${path} has format ${content.format}, from a newer Cruet; this one reads format ${TABLE_FORMAT}. Upgrade Cruet.`,
     );
   }
-  const isWhole = ({ id, location, current, revisions }: StoredBundle): boolean =>
-    id < content.nextId &&
-    typeof location === 'string' &&
-    revisions.some(({ number }) => number === current) &&
-    revisions.every((each) => isObject(each.content.manifest.requires) && isObject(each.content.source));
-  if (content.format !== TABLE_FORMAT || !isObject(content.deployed) || !content.bundles.every(isWhole)) {
+  const { format, nextId, bundles, deployed } = content;
+  const ids = new Set(bundles.map(({ id }) => id).filter((id) => isCount(id) && id < nextId));
+  const entriesAreWhole = bundles.every(isWholeBundle) && Object.values(deployed).every(isNamed);
+  if (format !== TABLE_FORMAT || ids.size < bundles.length || !entriesAreWhole)
     throw new Error('an entry is incomplete');
-  }
   return content;
+}
+
+function isWholeBundle({ location, current, startLevel, revisions }: StoredBundle): boolean {
+  return (
+    typeof location === 'string' &&
+    (startLevel === undefined || isCount(startLevel)) &&
+    revisions.some(({ number }) => number === current) &&
+    revisions.every(({ number, content }) => isCount(number) && isWholeRevision(content))
+  );
+}
+
+function isWholeRevision({ manifest, source, entry }: RevisionContent): boolean {
+  const texts = [manifest?.name, source?.path, source?.url, entry];
+  return texts.every((text) => typeof text === 'string') && isNamed(manifest) && isObject(manifest.requires);
+}
+
+function isNamed({ symbolicName, version }: Pick<DeployedFile, 'symbolicName' | 'version'>): boolean {
+  return typeof symbolicName === 'string' && valid(version) !== null;
+}
+
+function isCount(value: number): boolean {
+  return Number.isInteger(value) && value > 0;
 }
 
 /** Each bundle gets its latest revision that compiled, and starts. The deployer then brings it up to date. */
 function rebuild(store: RevisionStore): TableContent {
   const found = store.scan();
-  const bundles = [...found].flatMap(([id, revisions]): StoredBundle[] => {
+  const bundles = [...found].flatMap(([id, all]): StoredBundle[] => {
+    const revisions = all.filter(({ content }) => isWholeRevision(content));
     const current = revisions.findLast(({ content }) => !content.compileError) ?? revisions.at(-1);
     if (!current) return [];
     return [

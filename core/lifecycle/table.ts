@@ -1,3 +1,4 @@
+import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { CruetError, messageOf } from '../errors.ts';
 import { writeAtomically } from '../files/durable.ts';
@@ -43,7 +44,9 @@ export class BundleTable {
             'Stop again those that were stopped, and set again any start level that was set by hand.',
         );
     } else {
-      await store.sweep(new Set(this.#byId.keys()));
+      await store.sweep(
+        new Map(content.bundles.map(({ id, revisions }) => [id, revisions.map(({ number }) => number)])),
+      );
     }
   }
 
@@ -122,6 +125,17 @@ export class BundleTable {
     const saved = this.#saving.then(() => this.#write());
     this.#saving = saved.catch(() => undefined);
     return saved;
+  }
+
+  /** For a shutdown: what is in memory is the last whole copy of a file that was damaged meanwhile. */
+  async mend(): Promise<void> {
+    if (this.#changed || this.all().every((record) => record.module)) return;
+    try {
+      JSON.parse(await readFile(this.#path, 'utf8'));
+    } catch {
+      this.#parts.logs.logger('cruet.kernel').warn(`${this.#path} was changed from outside, and is written again`);
+      this.#changed = true;
+    }
   }
 
   async #write(): Promise<void> {

@@ -100,10 +100,15 @@ export class RevisionStore {
   }
 
   /** Removes what an interrupted change left behind. */
-  async sweep(bundleIds: ReadonlySet<number>): Promise<void> {
+  async sweep(revisionsById: ReadonlyMap<number, readonly number[]>): Promise<void> {
     for (const name of namesIn(this.#folder)) {
-      const stray = name.startsWith('staged-') || name.endsWith('.tmp') || (isNumber(name) && !bundleIds.has(+name));
-      if (stray) await removeFolder(join(this.#folder, name));
+      const kept = revisionsById.get(+name);
+      if (kept) {
+        const strays = namesIn(this.#folderOf(+name)).filter((each) => isNumber(each) && !kept.includes(+each));
+        for (const stray of strays) await this.remove(+name, +stray);
+      } else if (name.startsWith('staged-') || name.endsWith('.tmp') || isNumber(name)) {
+        await removeFolder(join(this.#folder, name));
+      }
     }
   }
 

@@ -1,8 +1,8 @@
 import { createPublicKey, generateKeyPair, type KeyObject } from 'node:crypto';
-import { resolve } from 'node:path';
+import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
-import { CruetError, type Logger, messageOf } from 'cruet';
-import { writeAtomically } from 'cruet/files';
+import { type BundleContext, CruetError, type Logger, messageOf } from 'cruet';
+import { removeDurably, writeAtomically } from 'cruet/files';
 import { publicBlob } from '../../lib/ssh/key-encoding.ts';
 import { KEY_LOCKED, readPrivateKey, readPublicKey } from '../../lib/ssh/key-files.ts';
 import { companionKeyPath } from '../../lib/ssh/records.ts';
@@ -10,17 +10,20 @@ import { fingerprint } from '../../lib/ssh/wire.ts';
 import type { ServerSettings } from './settings.ts';
 
 const OWNER_ONLY = { mode: 0o600 };
+const KEY_NAME = 'host.key';
 const generate = promisify(generateKeyPair);
 
 /** Reads the host keys, and makes those that are missing. A file that is there is never replaced. */
-export async function loadHostKeys(settings: ServerSettings, base: string, log: Logger): Promise<KeyObject[]> {
+export async function loadHostKeys(settings: ServerSettings, context: BundleContext): Promise<KeyObject[]> {
+  const { log } = context;
+  const { base, etc } = context.framework.paths;
   const path = resolve(base, settings.hostKey);
   const publicPath = settings.hostKeyPub ? resolve(base, settings.hostKeyPub) : `${path}.pub`;
   let key = await read(path, settings);
   if (key) {
     await checkPublicFile(publicPath, key, log);
   } else {
-    key = await create(path, settings, log);
+    key = await (path === join(etc, KEY_NAME) ? createOrSpare(path, settings, context) : create(path, settings, log));
     await writePublicFile(publicPath, key).catch((error) => log.warn(`Not writing ${publicPath}: ${messageOf(error)}`));
   }
   warnAbout(key, path, settings, log);
@@ -46,9 +49,25 @@ async function read(path: string, settings: ServerSettings): Promise<KeyObject |
 
 type KeyChoice = Partial<Pick<ServerSettings, 'algorithm' | 'keySize'>>;
 
-async function create(path: string, choice: KeyChoice, log: Logger): Promise<KeyObject> {
+/** An etc/ that is read-only from the first start must not cost the console. The key moves there once it can. */
+async function createOrSpare(path: string, settings: ServerSettings, context: BundleContext): Promise<KeyObject> {
+  const { log } = context;
+  const sparePath = join(context.dataDir, KEY_NAME);
+  const spare = await read(sparePath, settings);
   try {
-    const { privateKey } = await generatePair(choice);
+    const key = await create(path, settings, log, spare);
+    if (spare) await removeDurably(sparePath);
+    return key;
+  } catch (error) {
+    const key = spare ?? (await create(sparePath, settings, log).catch(() => Promise.reject<KeyObject>(error)));
+    log.warn(`${messageOf(error)}. Using ${sparePath} until that folder can be written`);
+    return key;
+  }
+}
+
+async function create(path: string, choice: KeyChoice, log: Logger, given?: KeyObject): Promise<KeyObject> {
+  try {
+    const privateKey = given ?? (await generatePair(choice)).privateKey;
     await writeAtomically(path, privateKey.export({ type: 'pkcs8', format: 'pem' }), OWNER_ONLY);
     log.info(`Made the host key ${path} (${fingerprint(publicBlob(privateKey))})`);
     return privateKey;

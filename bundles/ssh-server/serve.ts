@@ -14,7 +14,7 @@ export async function serve(context: BundleContext, hub: Hub, settings: ServerSe
   const { log } = context;
   checkLoginIsPossible(context, hub, settings);
   const algorithms = await chooseAlgorithms(settings, log);
-  const keys = await loadHostKeys(settings, context.framework.paths.base, log);
+  const keys = await loadHostKeys(settings, context);
   const setup = { settings, algorithms, hostKeys: keys.map(privateText) };
   context.signal.throwIfAborted();
   const { address, port } = await moveListener(hub, settings.sshHost, settings.sshPort, accept);

@@ -27,11 +27,19 @@ export async function prepareBase(paths: Paths, restore = false): Promise<string
     for (const folder of [paths.etc, paths.deploy, join(paths.base, 'system')]) mkdirSync(folder, { recursive: true });
   }
   const missing = due.filter(({ target }) => !existsSync(target));
-  await Promise.all(missing.map(({ source, target }) => writeAtomically(target, readFileSync(source))));
-  if (!marker || due.length > 0) {
-    const offered = [...new Set([...(marker?.offered ?? []), ...defaults.map(({ name }) => name)])];
+  // A read-only etc/ must not keep the links from being there when the boot looks for them.
+  const failures = new Map<string, unknown>();
+  await Promise.all(
+    missing.map(({ name, source, target }) =>
+      writeAtomically(target, readFileSync(source)).catch((error) => failures.set(name, error)),
+    ),
+  );
+  if (!marker || due.length > failures.size) {
+    const given = defaults.map(({ name }) => name).filter((name) => !failures.has(name));
+    const offered = [...new Set([...(marker?.offered ?? []), ...given])];
     await writeAtomically(join(paths.data, MARKER), JSON.stringify({ format: BASE_FORMAT, offered }, null, 2));
   }
+  if (failures.size > 0) throw [...failures.values()][0];
   return missing.map(({ target }) => target);
 }
 

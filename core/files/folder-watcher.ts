@@ -9,6 +9,8 @@ const QUIET_MS = 40;
 const FOLDER_QUIET_MS = 300;
 /** Some editors save by removing the file and writing another, and a renamed folder must arrive before it leaves. */
 const REMOVAL_QUIET_MS = FOLDER_QUIET_MS + 100;
+/** Removals wait this long for those that follow, since a slow `rm -r` of the whole folder begins like one. */
+const REMOVAL_PATIENCE_MS = 30_000;
 /** A program that never closes a file must not keep it from being read. */
 const OPEN_WRITER_PATIENCE_MS = 60_000;
 
@@ -49,6 +51,7 @@ class PollingWatcher implements FolderWatcher {
   #events: { watcher: FSWatcher; identity: string } | undefined;
   #timer: NodeJS.Timeout | undefined;
   #dueAt = Number.POSITIVE_INFINITY;
+  #lastRemoval = 0;
   #scanning = false;
   #eventDuringScan = false;
   #unreadable = false;
@@ -102,18 +105,11 @@ class PollingWatcher implements FolderWatcher {
     const removed: string[] = [];
     let waitMs = Number.POSITIVE_INFINITY;
     let isBeingWritten: ((name: string) => boolean) | undefined;
-    for (const name of new Set([...present.keys(), ...this.#reported.keys(), ...this.#unsettled.keys()])) {
-      const stamp = present.get(name);
-      if (stamp === this.#reported.get(name)) {
-        this.#unsettled.delete(name);
-        continue;
-      }
-      let seen = this.#unsettled.get(name);
-      if (!seen || seen.stamp !== stamp) {
-        seen = { stamp, since: now };
-        this.#unsettled.set(name, seen);
-      }
-      const remainingMs = seen.since + this.#quietMs(name, stamp) - now;
+    this.#noteUnsettled(present, now);
+    for (const [name, seen] of this.#unsettled) {
+      const { stamp } = seen;
+      const since = stamp === undefined ? Math.min(this.#lastRemoval, seen.since + REMOVAL_PATIENCE_MS) : seen.since;
+      const remainingMs = since + this.#quietMs(name, stamp) - now;
       if (remainingMs > 0) {
         waitMs = Math.min(waitMs, Math.ceil(remainingMs) + 1);
       } else if (stamp === undefined) {
@@ -132,6 +128,21 @@ class PollingWatcher implements FolderWatcher {
       }
     }
     return { changes: { changed: changed.sort(), removed }, waitMs };
+  }
+
+  #noteUnsettled(present: ReadonlyMap<string, string>, now: number): void {
+    for (const name of new Set([...present.keys(), ...this.#reported.keys(), ...this.#unsettled.keys()])) {
+      const stamp = present.get(name);
+      const seen = this.#unsettled.get(name);
+      if (stamp === this.#reported.get(name)) {
+        this.#unsettled.delete(name);
+      } else if (!seen || seen.stamp !== stamp) {
+        this.#unsettled.set(name, { stamp, since: now });
+        // A known subfolder that changes may be being emptied.
+        const shrinks = this.#reported.has(name) && statOrNothing(join(this.#folder, name))?.isDirectory();
+        if (stamp === undefined || shrinks) this.#lastRemoval = now;
+      }
+    }
   }
 
   #quietMs(name: string, stamp: string | undefined): number {

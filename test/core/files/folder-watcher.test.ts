@@ -1,6 +1,7 @@
 import { closeSync, mkdirSync, openSync, readFileSync, renameSync, rmSync, writeFileSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { watchFolder } from '../../../core/files.ts';
 import { temporaryFolder, writeFiles } from '../../support/programs.ts';
 
@@ -32,6 +33,20 @@ describe('watchFolder', () => {
     const { folder, seen } = watch({ 'bundle/src/deep/a.ts': '1' }, 50);
     writeFiles(folder, { 'bundle/src/deep/a.ts': '2' });
     await expect.poll(() => seen).toEqual(['bundle']);
+  });
+
+  it('holds a removal back while others follow, as they do when the whole folder is going', async () => {
+    const names = Array.from({ length: 12 }, (_, index) => `${index}.ts`);
+    const { folder, seen } = watch(Object.fromEntries(names.map((name) => [name, 'x'])), 10);
+    vi.useFakeTimers({ toFake: ['performance'] });
+    onTestFinished(() => void vi.useRealTimers());
+    for (const name of names) {
+      rmSync(join(folder, name));
+      await sleep(30);
+      vi.advanceTimersByTime(60);
+    }
+    rmSync(folder, { recursive: true });
+    await expect.poll(() => seen).toEqual(['FOLDER_UNREADABLE']);
   });
 
   it('takes a save by removal and rewrite for one change', async () => {

@@ -5,10 +5,8 @@ import type { Terminal } from 'cruet/shell';
 import type { ClientChannel } from 'ssh2';
 import { inputOf } from '../../lib/ssh/channel-input.ts';
 import { ChannelWriter } from '../../lib/ssh/channel-writer.ts';
+import { requireCommandToFit } from '../../lib/ssh/command-limit.ts';
 import type { Connection } from './connect.ts';
-
-/** A command travels in one packet, and servers need take no larger one than this. */
-const MAX_COMMAND_BYTES = 32_000;
 
 export interface Job {
   /** Without one, a shell. */
@@ -25,9 +23,7 @@ export interface Job {
 /** Runs a command or a shell until it ends, and gives its exit status. The end of the input does not end it. */
 export async function runRemote(connection: Connection, job: Job): Promise<number> {
   const { command, terminal, signal } = job;
-  if (command && Buffer.byteLength(command) > MAX_COMMAND_BYTES) {
-    throw new CruetError('SSH_TOO_LONG', `The command is longer than ${MAX_COMMAND_BYTES} bytes. Send it as input`);
-  }
+  if (command) requireCommandToFit(command);
   signal.throwIfAborted();
   let abort = (): void => {};
   const finished = new Promise<number>((resolve, reject) => {

@@ -3,8 +3,15 @@ import type { Socket } from 'node:net';
 import { type Identity, Security } from 'cruet/security';
 import type { Algorithms, Connection as Client, Session } from 'ssh2';
 import Server from 'ssh2/lib/server.js';
+import { COMMAND_TOO_LONG } from '../../lib/ssh/command-limit.ts';
 import { SERVER_SOFTWARE } from '../../lib/ssh/records.ts';
-import { CHACHA_IS_FAST, disconnect, mendConnection, NO_KEEPALIVE } from '../../lib/ssh/workarounds.ts';
+import {
+  CHACHA_IS_FAST,
+  disconnect,
+  isOversizedPacket,
+  mendConnection,
+  NO_KEEPALIVE,
+} from '../../lib/ssh/workarounds.ts';
 import type { Hub, Peer, Setup } from './hub.ts';
 import { formatAddress } from './listener.ts';
 import { LoginDialogue } from './login.ts';
@@ -116,6 +123,8 @@ export class Connection implements Peer {
       // A failed negotiation is what an operator comes looking for; resets are how many clients say goodbye.
       const level = error.level === 'handshake' ? 'info' : 'debug';
       this.#hub.log[level](`The connection from ${this.#origin} failed: ${error.message}`);
+      // Every other request that a client can make is short.
+      if (this.identity && isOversizedPacket(error)) disconnect(client, COMMAND_TOO_LONG);
       this.#giveUp();
     });
     this.#socket.on('data', () => {

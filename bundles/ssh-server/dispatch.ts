@@ -1,6 +1,7 @@
 import { type BundleContext, CruetError, type ServiceKey, type ServiceReference } from 'cruet';
 import { Security } from 'cruet/security';
 import { type Channel, Shell } from 'cruet/shell';
+import { requireCommandToFit } from '../../lib/ssh/command-limit.ts';
 import { ACCESS_LOST } from './access.ts';
 import { type SshChannel, SshExecHandler, SshSubsystem } from './api.ts';
 import { best, type Hub, waitFor } from './hub.ts';
@@ -35,6 +36,7 @@ export async function dispatch(hub: Hub, request: Request, channel: Channel): Pr
   }
   if (request.type === 'exec') {
     const { commandLine } = request;
+    requireCommandToFit(commandLine);
     const handler = await waitFor(hub, (context) => findExecHandler(context, commandLine) ?? null, patiently);
     if (handler) {
       return serveWhileProvided(hub, SshExecHandler, handler, channel, (service, raw) =>

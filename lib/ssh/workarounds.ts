@@ -205,6 +205,11 @@ export function disconnect(connection: Connection, reason: string): void {
   socket.end();
 }
 
+/** ssh2 takes packets of 35,000 bytes. At a larger one it hangs up without a word. */
+export function isOversizedPacket(error: Error): boolean {
+  return error.message.startsWith('Bad packet length');
+}
+
 /** What a server calls itself, such as `OpenSSH_9.2p1`. */
 export function softwareOf(client: Client): string {
   return (client as unknown as { _remoteVer: string })._remoteVer;

@@ -31,6 +31,8 @@ export class Pager {
   /** The lines as they fit the width, each with the index of the line it is from. */
   #rows: { text: string; line: number }[] = [];
   #wrapped = 0;
+  /** The rest of the line that is being wrapped. */
+  #rest: Iterator<string, void> | undefined;
   #width = 0;
   #size = 0;
   #top = 0;
@@ -174,10 +176,12 @@ export class Pager {
   async #wrap(): Promise<void> {
     const width = this.#tty.terminal.size().columns || 80;
     const topLine = width === this.#width ? undefined : (this.#rows[this.#top]?.line ?? 0);
-    if (topLine !== undefined) [this.#rows, this.#wrapped, this.#width] = [[], 0, width];
+    if (topLine !== undefined) [this.#rows, this.#wrapped, this.#rest, this.#width] = [[], 0, undefined, width];
     while (this.#wrapped < this.#lines.length) {
-      const line = this.#wrapped++;
-      for (const text of splitByWidth(this.#lines[line] ?? '', this.#width)) this.#rows.push({ text, line });
+      this.#rest ??= splitByWidth(this.#lines[this.#wrapped] ?? '', this.#width);
+      const row = this.#rest.next();
+      if (row.done) [this.#wrapped, this.#rest] = [this.#wrapped + 1, undefined];
+      else this.#rows.push({ text: row.value, line: this.#wrapped });
       await takeTurns();
     }
     if (topLine !== undefined) this.#goTo(topLine);

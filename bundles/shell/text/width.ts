@@ -31,26 +31,25 @@ export function pad(text: string, width: number, align: 'left' | 'right' = 'left
   return align === 'right' ? padding + text : text + padding;
 }
 
-/** Cuts text into rows of at most `width` columns. */
-export function splitByWidth(text: string, width: number): string[] {
-  const rows: string[] = [];
+/** Cuts text into rows of at most `width` columns, reading no further than the row asked for. */
+export function* splitByWidth(text: string, width: number): Generator<string, void> {
   let row = '';
   let used = 0;
-  for (const grapheme of graphemes(text)) {
+  for (const [grapheme] of text.matchAll(GRAPHEME)) {
     const needed = graphemeWidth(grapheme);
     if (used + needed > width && row !== '') {
-      rows.push(row);
+      yield row;
       row = '';
       used = 0;
     }
     row += grapheme;
     used += needed;
   }
-  return [...rows, row];
+  yield row;
 }
 
 export function clip(text: string, width: number): string {
-  return widthOf(text) <= width ? text : `${splitByWidth(text, width - 1)[0]}…`;
+  return widthOf(text) <= width ? text : `${splitByWidth(text, width - 1).next().value}…`;
 }
 
 /** Breaks paragraphs at blanks. A width of 0 or less breaks nothing. */

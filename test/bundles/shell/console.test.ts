@@ -173,6 +173,21 @@ describe('a running command', () => {
     await console.expect('echo short | more\r', `\nshort\n${P}`);
   });
 
+  test('less lets timers run while it wraps one very long line', async () => {
+    const console = await startShell({ files: { wide: '日'.repeat(1_000_000) } }).open({ rows: 4 });
+    const started = process.cpuUsage();
+    let last = started;
+    let longest = 0;
+    const timer = setInterval(() => {
+      longest = Math.max(longest, process.cpuUsage(last).user);
+      last = process.cpuUsage();
+    });
+    console.type('less wide\r');
+    await expect.poll(console.screen, { timeout: 50_000 }).toContain('q quits');
+    clearInterval(timer);
+    expect(longest).toBeLessThan(process.cpuUsage(started).user / 2);
+  });
+
   test('watch redraws until Ctrl-C', async () => {
     const console = await startShell().open();
     console.type('n = 0; watch -n 0.1 { n = %(n + 1); echo round $n }\r');

@@ -17,9 +17,7 @@ export function userCommands(store: UserStore): Command[] {
     if (draft.edits.length >= MAX_PENDING_EDITS) {
       throw new CruetError('TOO_MANY_EDITS', `${MAX_PENDING_EDITS} edits are pending. Save them with jaas:update.`);
     }
-    const edits = [...draft.edits, edit];
-    store.preview(edits);
-    setDraft(session, { ...draft, edits });
+    setDraft(session, { ...draft, edits: store.extend(draft.edits, edit) });
   }
 
   function named(description: string, namesIn: (accounts: Accounts) => Iterable<string>) {

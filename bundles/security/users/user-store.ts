@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import type { Environment } from 'cruet';
+import { CruetError, type Environment, messageOf } from 'cruet';
 import { PropertiesFile, removeDurably, substitute, writeAtomically } from 'cruet/files';
 import { readAccountBytes } from './account-file.ts';
 import { type AccountFileName, type Accounts, GROUP_PREFIX, KEYS_FILE, readAccounts, USERS_FILE } from './accounts.ts';
@@ -11,6 +11,7 @@ import { type DigestMarks, hashPassword, isPlainPassword, MAX_PASSWORD_LENGTH } 
 /** Makes every change to users.properties and keys.properties, one at a time, touching only the lines concerned. */
 export class UserStore {
   readonly #environment: Environment;
+  readonly #outcomes = new WeakMap<readonly UserEdit[], { saved: Buffer; files: UserFiles }>();
   #queue: Promise<unknown> = Promise.resolve();
 
   constructor(environment: Environment) {
@@ -26,6 +27,20 @@ export class UserStore {
       users: readAccounts(USERS_FILE, files.users.toBytes(), properties),
       keys: readAccounts(KEYS_FILE, files.keys.toBytes(), properties),
     };
+  }
+
+  /** Gives `edits` with one more, or throws what `apply` would. The earlier ones are redone only if a file changed. */
+  extend(edits: readonly UserEdit[], edit: UserEdit): readonly UserEdit[] {
+    let files = this.#open();
+    const saved = Buffer.concat([files.users.toBytes(), Buffer.of(0), files.keys.toBytes()]);
+    const known = this.#outcomes.get(edits);
+    this.#outcomes.delete(edits);
+    if (known?.saved.equals(saved)) files = known.files;
+    else for (const earlier of edits) applyEdit(files, earlier);
+    applyEdit(files, edit);
+    const extended = [...edits, edit];
+    this.#outcomes.set(extended, { saved, files });
+    return extended;
   }
 
   /** If one edit cannot be made, none is. */
@@ -83,7 +98,11 @@ export class UserStore {
   async #save(name: AccountFileName, before: Uint8Array, file: PropertiesFile): Promise<void> {
     const bytes = file.toBytes();
     if (Buffer.compare(bytes, before) === 0) return;
-    await writeAtomically(join(this.#environment.paths.etc, name), bytes, OWNER_ONLY);
+    const path = join(this.#environment.paths.etc, name);
+    await writeAtomically(path, bytes, OWNER_ONLY).catch((error) => {
+      const advice = 'It is as it was. Make room or mend the permissions, and try again';
+      throw new CruetError('USERS_NOT_SAVED', `Cannot write ${path} (${messageOf(error)}). ${advice}`);
+    });
   }
 }
 

@@ -24,6 +24,16 @@ test('hashes each plain password once, and spares groups, keys, references, dige
   expect(await rolesByPassword('carl', '${c}')).toEqual(['admin']);
 });
 
+test('checks one more edit against the earlier ones, and against the files as they are now', async () => {
+  const { store } = realmWith(FILES);
+  const added = store.extend([], { type: 'user-add', user: 'dora', hash: 'H' });
+  expect(() => store.extend(added, { type: 'role-delete', user: 'dora', role: 'ssh' })).toThrow('does not list');
+  const granted = store.extend(added, { type: 'role-add', user: 'dora', role: 'ssh' });
+  expect(granted).toHaveLength(2);
+  await store.apply([{ type: 'user-delete', user: 'bob' }]);
+  expect(() => store.extend(granted, { type: 'role-add', user: 'bob', role: 'ssh' })).toThrow('no user');
+});
+
 test('edits both files, and only the lines concerned', async () => {
   const { store, read } = realmWith(FILES);
   await store.apply([

@@ -1,6 +1,6 @@
 const KIB = 1024;
 
-/** docs/files.md states each of these. */
+/** docs/limits.md states each of these. */
 export const LIMITS = {
   packetBytes: 256 * KIB,
   /** Of one read or write: a packet, less room for its other fields. */

@@ -1,6 +1,6 @@
 import { Failure } from './failures.ts';
 
-/** Each is stated in docs/console.md. Lengths are in characters. */
+/** Each is stated in docs/limits.md. Lengths are in characters. */
 export const LIMITS = {
   /** A command line typed at a terminal. */
   typedLine: 65_536,

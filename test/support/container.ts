@@ -73,8 +73,10 @@ class Container {
     const { node, nodeArgs, cli, args } = this.options;
     this.process = spawn(node, [...nodeArgs, cli, 'server', ...args], { cwd: this.base, env: cleanEnv(this.env) });
     this.output = '';
-    for (const stream of [this.process.stdout, this.process.stderr]) {
-      stream.setEncoding('utf8').on('data', (text) => (this.output += text));
+    const own = this.process;
+    for (const stream of [own.stdout, own.stderr]) {
+      // The children of a killed process may still be writing.
+      stream.setEncoding('utf8').on('data', (text) => (this.output += own === this.process ? text : ''));
     }
     this.exited = once(this.process, 'exit').then(([status, signal]) => status ?? signal);
   }

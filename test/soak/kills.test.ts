@@ -1,0 +1,130 @@
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { expect, test } from 'vitest';
+import { speaker } from '../support/bundles.ts';
+import { prepareContainer } from '../support/container.ts';
+import { connectWithLibrary } from '../support/ssh.ts';
+import { debrisOf, FULL, outputOn, report, SEED, seededRandom } from './support.ts';
+import { WORKLOADS } from './workloads.ts';
+
+const KILLS = Number(process.env.CRUET_KILLS ?? (FULL ? 200 : 12));
+const SHARE_DURING_BOOT = 0.3;
+const LONGEST_WORK_MS = 700;
+
+/** Blameless, but its code is often the code that is running. */
+const BYSTANDER = speaker('bystander', "'here'", {
+  top: 'const work = (ms) => { for (const end = performance.now() + ms; performance.now() < end; ); };',
+  before: 'work(30); const timer = setInterval(work, 40, 2); context.add(() => clearInterval(timer));',
+});
+
+async function connect(container) {
+  const client = await connectWithLibrary(container, {}, () => {});
+  const exec = (line) => outputOn(client, line);
+  return { container, exec, bundles: JSON.parse(await exec('bundle:list -t 0 --json')) };
+}
+
+function expectStoreToMatchTable(container) {
+  const { bundles } = JSON.parse(container.read('data/bundles/table.json'));
+  const numbersIn = (folder) => readdirSync(container.path(folder)).filter((name) => /^\d+$/.test(name));
+  const stored = numbersIn('data/bundles').flatMap((id) => numbersIn(`data/bundles/${id}`).map((n) => `${id}/${n}`));
+  const listed = bundles.flatMap(({ id, revisions }) => revisions.map(({ number }) => `${id}/${number}`));
+  expect(stored.sort()).toEqual(listed.sort());
+}
+
+test(`${KILLS} kills lose nothing that was acknowledged (seed ${SEED})`, { timeout: KILLS * 30_000 }, async () => {
+  const random = seededRandom();
+  const files = Object.assign({ 'deploy/bystander.ts': BYSTANDER }, ...WORKLOADS.map((each) => each.files));
+  const container = await prepareContainer({ files });
+  const steps = new Map(WORKLOADS.map((each) => [each, { acknowledged: 0, attempted: 0, count: 0 }]));
+  const counts = { duringBoot: 0, leftDebris: 0, inBundleCode: 0, heldBack: 0 };
+  let bootMs = 1000;
+  let lastSuspect: number | undefined;
+  const convicted = new Set();
+
+  async function kill() {
+    expect(await container.stop('SIGKILL'), container.output).toBe('SIGKILL');
+    if (debrisOf(container).length > 0) counts.leftDebris++;
+    const marker = container.path('data/bundles/running');
+    const running = existsSync(marker) ? readFileSync(marker, 'utf8') : '';
+    const suspect = Number.parseInt(running, 10) || undefined;
+    if (suspect) counts.inBundleCode++;
+    // What docs/live-change.md says cannot be told from guilt.
+    if (suspect && (running.includes('!') || suspect === lastSuspect)) convicted.add(suspect);
+    lastSuspect = suspect;
+  }
+
+  async function killDuringBoot() {
+    counts.duringBoot++;
+    container.launch();
+    await sleep(random() * bootMs);
+    await kill();
+  }
+
+  async function killDuringWork(session) {
+    let killed = false;
+    const work = async (workload) => {
+      const step = steps.get(workload);
+      while (!killed) {
+        step.attempted++;
+        await workload.change(session, step.attempted);
+        step.acknowledged = step.attempted;
+        step.count++;
+      }
+    };
+    const working = WORKLOADS.map((workload) => work(workload).catch((error) => (killed ? undefined : error)));
+    await sleep(random() * Math.max(LONGEST_WORK_MS, bootMs));
+    killed = true;
+    await kill();
+    expect((await Promise.all(working)).filter(Boolean)).toEqual([]);
+  }
+
+  /** Does what the log tells an operator to do. */
+  async function acquit() {
+    const { exec } = await connect(container);
+    for (const id of convicted) await exec(`try { bundle:update ${id}; bundle:start ${id} } catch { echo gone }`);
+    counts.heldBack += convicted.size;
+    convicted.clear();
+  }
+
+  async function restartAndCheck() {
+    const began = performance.now();
+    await container.start();
+    bootMs = performance.now() - began;
+    if (convicted.size > 0) await acquit();
+    else expect(container.output).toMatch(/^[^\n]* is ready[^\n]*\n$/);
+    const session = await connect(container);
+    expect(session.bundles.filter(({ state }) => state !== 'Active')).toEqual([]);
+    for (const [workload, step] of steps) {
+      const found = await workload.observe(session, step.attempted);
+      expect(workload.neverLost ? [step.attempted] : [step.acknowledged, step.attempted], workload.name).toContain(
+        found,
+      );
+      step.acknowledged = step.attempted = found;
+    }
+    await expect.poll(() => debrisOf(container)).toEqual([]);
+    expectStoreToMatchTable(container);
+    return session;
+  }
+
+  // The very first boot, which fills the base, is not spared.
+  await killDuringBoot();
+  await container.start();
+  await acquit();
+  const first = await connect(container);
+  for (const workload of WORKLOADS) await workload.prepare?.(first);
+  await killDuringWork(first);
+  for (let done = 2; done < KILLS; done++) {
+    if (random() < SHARE_DURING_BOOT) await killDuringBoot();
+    else await killDuringWork(await restartAndCheck());
+  }
+  await restartAndCheck();
+
+  report(`Kills (seed ${SEED})`, {
+    'kill -9s': `${KILLS}, of which ${counts.duringBoot} during a boot`,
+    'that cut a write short, whose debris was then cleared': counts.leftDebris,
+    "while a blameless bundle's code ran": counts.inBundleCode,
+    'after which that bundle was held back': counts.heldBack,
+    ...Object.fromEntries([...steps].map(([{ name }, { count }]) => [`acknowledged and kept: ${name}`, count])),
+  });
+  if (FULL) for (const [{ name }, { count }] of steps) expect(count, name).toBeGreaterThan(0);
+});

@@ -1,0 +1,58 @@
+import { readFileSync } from 'node:fs';
+import { afterAll, describe, expect, test } from 'vitest';
+import { lacks } from '../support/programs.ts';
+import { sharedContainer } from '../support/shared-container.ts';
+import { BUNDLES } from './limits/bundles.ts';
+import { CONFIGURATION } from './limits/configuration.ts';
+import { CONSOLE } from './limits/console.ts';
+import { FEATURES } from './limits/features.ts';
+import { FILES } from './limits/files.ts';
+import { LOGGING } from './limits/logging.ts';
+import { SECURITY } from './limits/security.ts';
+import { SSH } from './limits/ssh.ts';
+import { CAPPED, statedLimits, trialOn } from './limits/trial.ts';
+import { FULL, report } from './support.ts';
+
+const CASES = { ...BUNDLES, ...CONSOLE, ...CONFIGURATION, ...LOGGING, ...SECURITY, ...SSH, ...FILES, ...FEATURES };
+/** For a whole case, with the making of its input. Only the full soak holds a case to it. */
+const QUICK_MS = 30_000;
+
+const container = await sharedContainer(CAPPED);
+
+test('each row of docs/limits.md has a case, and each case a row', () => {
+  expect(
+    statedLimits()
+      .map(([what]) => what)
+      .sort(),
+  ).toEqual(Object.keys(CASES).sort());
+});
+
+describe.skipIf(lacks('ssh'))('just past the limit', () => {
+  const durations = [];
+  const due = statedLimits().filter(([what]) => what in CASES && (FULL || !CASES[what].isLong));
+
+  for (const [what, limit] of due) {
+    test(what, { timeout: CASES[what].isLong ? 600_000 : 120_000 }, async () => {
+      const trial = await trialOn(container);
+      const began = performance.now();
+      await CASES[what](limit, trial);
+      const took = Math.round(performance.now() - began);
+      expect(await trial.exec('echo alive')).toBe('alive\n');
+      if (!FULL || CASES[what].isLong) return;
+      durations.push({ what, took });
+      expect(took).toBeLessThan(QUICK_MS);
+    });
+  }
+
+  afterAll(() => {
+    if (durations.length === 0) return;
+    durations.sort((a, b) => a.took - b.took);
+    const peak = /VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${container.process.pid}/status`, 'utf8'))[1];
+    report('Limits, with a heap of at most 256 MB', {
+      tried: `${due.length}, of which ${due.length - durations.length} wait out a time or need very many files or sockets`,
+      'median of the others': `${durations[durations.length >> 1].took} ms`,
+      slowest: `${durations.at(-1).took} ms (${durations.at(-1).what})`,
+      'peak resident memory': `${Math.round(peak / 1024)} MiB`,
+    });
+  });
+});

@@ -60,7 +60,7 @@ describe.skipIf(lacks('ssh'))('a crash', () => {
       ...Object.fromEntries(['timer', 'rejection'].map(faulty)),
       'deploy/calm.ts': speaker('calm', 'context.startReason', { before }),
     };
-    const container = await startContainer({ node, files });
+    const container = await startContainer({ files });
     for (const name of ['timer', 'rejection']) await waitForAnswer(container, name, 'crash');
     expect(container.log().match(/\w+ heard \w+/g)).toEqual(['timer heard boom', 'rejection heard boom']);
     expect(await container.exec('calm:say')).toBe('boot\n');
@@ -103,11 +103,11 @@ describe.skipIf(lacks('ssh'))('a crash', () => {
   it.each([
     ['froze', 'for (;;);', 1],
     ['sent the signal', "process.kill(process.pid, 'SIGKILL');", 1],
-    ['was only running', "globalThis.process.kill(process.pid, 'SIGKILL');", 2],
+    ['was only running', 'process._kill(process.pid, 9);', 2],
   ])('of the boot holds back a bundle that ran well before and %s', async (_, fault, strikes) => {
     const before = `setTimeout(() => { if (fs.existsSync('armed')) { ${fault} } }, 20);`;
     const files = { 'deploy/bad.ts': speaker('bad', "'bad'", { top: "import fs from 'node:fs';", before }) };
-    const container = await startContainer({ node, files });
+    const container = await startContainer({ files });
     await container.stop();
     container.write({ armed: '' });
     for (let strike = 0; strike < strikes; strike++) {

@@ -7,6 +7,10 @@ import { codeOf } from './errors.ts';
 /** Up to this size, handing the work to another thread costs more than doing it. */
 const SMALL_FILE_BYTES = 16 * 1024;
 const LARGE_FILE_BYTES = 8 * 1024 * 1024;
+const SLOW_WRITE_MS = 20;
+const SLOW_SPELL_MS = 500;
+
+let diskIsSlowUntil = 0;
 
 /** A named pipe must not block the process, and a path that was checked holds no link. */
 export const SAFE_OPEN = (fs.constants.O_NONBLOCK ?? 0) | (fs.constants.O_NOFOLLOW ?? 0);
@@ -45,9 +49,21 @@ function isSmall(fd: number): boolean {
 /** A disk that is filling up takes part of a write, and reports the error at the next. */
 export async function writeAt(fd: number, data: Uint8Array, position: number): Promise<void> {
   for (let done = 0; done < data.length; ) {
-    const piece = [fd, data, done, data.length - done, position + done] as const;
-    done += position + data.length <= SMALL_FILE_BYTES ? fs.writeSync(...piece) : (await write(...piece)).bytesWritten;
+    done += await writeSome(fd, data.subarray(done), position + done);
   }
+}
+
+/**
+ * A write is usually a quick copy into the page cache. Waiting for a thread instead lets input pile up, and collecting
+ * that costs more than the write. So threads are used only while the disk is holding writers back.
+ */
+async function writeSome(fd: number, data: Uint8Array, position: number): Promise<number> {
+  const start = performance.now();
+  const piece = [fd, data, 0, data.length, position] as const;
+  const count = start < diskIsSlowUntil ? (await write(...piece)).bytesWritten : fs.writeSync(...piece);
+  const end = performance.now();
+  if (end - start > SLOW_WRITE_MS) diskIsSlowUntil = end + SLOW_SPELL_MS;
+  return count;
 }
 
 /** Passes on up to `length` bytes, a piece at a time, and gives how many there were. */

@@ -138,7 +138,9 @@ export class Deployer {
       table.touch();
       // The same content again restarts nothing, but it does ask for another try of what has failed.
       const retry = status.state !== 'starting' && (follower?.fault ?? follower?.latest.failure ?? follower?.notice);
-      if (known?.digest === seen.digest && follower && intact && !retry) {
+      // A base that was copied or restored has new stamps, which must not bring back what was uninstalled.
+      const settled = follower !== undefined || status.state === 'starting';
+      if (known?.digest === seen.digest && settled && intact && !retry) {
         this.#remoteLinks.forget(name);
         table.deployed.set(name, { ...known, ...seen });
         return undefined;

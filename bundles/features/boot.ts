@@ -1,11 +1,11 @@
 import { statSync } from 'node:fs';
 import { basename } from 'node:path';
 import { messageOf } from 'cruet';
+import { resolveArtifact } from 'cruet/files';
 import { hasFailed } from './apply.ts';
 import type { Automatic } from './automatic.ts';
 import { bundleFinder, sameBundle } from './bundles.ts';
 import { addRoot, dropRequirements, requireFeatures } from './edits.ts';
-import { artifactPath } from './locations/reader.ts';
 import { absoluteLocation } from './locations/urls.ts';
 import type { Edit } from './plan/plan.ts';
 import { contentsOf, withDependencies } from './plan/resolve.ts';
@@ -29,7 +29,7 @@ export async function catchUp(automatic: Automatic, offline: boolean): Promise<b
     const last = bundle?.revisions().at(-1);
     if (!bundle || last?.source !== owned.source) continue;
     try {
-      const path = artifactPath(owned.source, framework.paths);
+      const path = await resolveArtifact(owned.source, framework.paths);
       const isNew = !basename(path).endsWith(`-${last.version}.tgz`) || statSync(path).ctimeMs > last.time;
       if (isNew) await bundle.update(owned.source);
     } catch (error) {

@@ -6,6 +6,7 @@ import type { Paths } from '../contracts/framework.ts';
 import { CruetError } from '../errors.ts';
 import { statOrNothing } from '../files/stamp.ts';
 import { decodeText } from '../files.ts';
+import { repositoriesOf } from './artifacts.ts';
 import { findArtifact } from './maven.ts';
 
 const MAX_LINK_BYTES = 65_536;
@@ -83,13 +84,10 @@ export function isRemote(location: string): boolean {
 }
 
 /** For a location that is not remote. */
-export function findSource(location: string, { base, home }: Pick<Paths, 'base' | 'home'>): Source {
+export function findSource(location: string, paths: Pick<Paths, 'base' | 'home'>): Source {
   const url = followLink(location);
   const inRepository = url.startsWith('mvn:');
-  return sourceAt(
-    inRepository ? findArtifact(url, [join(base, 'system'), join(home, 'system')]) : fileURLToPath(url),
-    url,
-  );
+  return sourceAt(inRepository ? findArtifact(url, repositoriesOf(paths)) : fileURLToPath(url), url);
 }
 
 export function sourceAt(path: string, url: string): Source {

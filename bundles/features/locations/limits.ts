@@ -1,4 +1,4 @@
-import type { DownloadLimits } from './http.ts';
+import type { DownloadLimits } from '../../../lib/files/download.ts';
 
 const MAX_TIMER_MS = 2 ** 31 - 1;
 

@@ -1,7 +1,7 @@
 import { open, rename } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { FetchOptions } from 'cruet';
-import { type DownloadLimits, download } from './http.ts';
+import { type DownloadLimits, download } from '../../../lib/files/download.ts';
 
 const BUNDLE_NAME = /^[^./\\:\p{C}][^/\\:\p{C}]{0,200}\.([cm]?[jt]s|[jwk]ar)$/iu;
 const GZIP_MAGIC = 0x1f8b;

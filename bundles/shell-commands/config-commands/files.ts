@@ -1,14 +1,11 @@
-import { createReadStream } from 'node:fs';
-import { stat } from 'node:fs/promises';
-import { join, resolve } from 'node:path';
-import { fileURLToPath } from 'node:url';
-import { CruetError, messageOf, type Paths } from 'cruet';
-import { findArtifact, verifyChecksums } from 'cruet/files';
+import { resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { CruetError, type Paths } from 'cruet';
 import { type Command, type CompletionRequest, defineCommand } from 'cruet/shell';
+import { readLocation } from '../../../lib/files/read-location.ts';
 import { type ConfigConsole, draftOf, isSamePid, setDraft } from './console.ts';
 
-const MAX_BYTES = 4 * 1024 * 1024;
-const DOWNLOAD_LIMIT_MS = 60_000;
+const LIMITS = { maxBytes: 4 * 1024 * 1024, idleMs: 60_000, totalMs: 60_000 };
 
 export function fileCommands(config: ConfigConsole, paths: Paths): Command[] {
   const remove = defineCommand({
@@ -48,9 +45,7 @@ export function fileCommands(config: ConfigConsole, paths: Paths): Command[] {
       const { args, options, signal } = invocation;
       const access = await config.access(invocation);
       await invocation.requireRole('admin', 'Installing a file');
-      const content = await readLimited(args.url, paths, signal).catch((error) => {
-        throw new CruetError('SOURCE_UNREADABLE', `Cannot read ${args.url}: ${messageOf(error.cause ?? error)}`);
-      });
+      const content = await readLocation(urlOf(args.url, paths.base), paths, LIMITS, { signal });
       await access.install(args.name, content, options);
     },
   });
@@ -58,31 +53,7 @@ export function fileCommands(config: ConfigConsole, paths: Paths): Command[] {
   return [remove, install];
 }
 
-async function readLimited(url: string, paths: Paths, signal: AbortSignal): Promise<Buffer> {
-  const chunks: Uint8Array[] = [];
-  let size = 0;
-  for await (const chunk of await open(url, paths, signal)) {
-    size += chunk.length;
-    if (size > MAX_BYTES) throw new Error('it passes the limit of 4 MiB.');
-    chunks.push(chunk);
-  }
-  return Buffer.concat(chunks);
-}
-
-async function open(url: string, paths: Paths, signal: AbortSignal): Promise<AsyncIterable<Uint8Array> | []> {
-  if (/^https?:/i.test(url)) {
-    const response = await fetch(url, { signal: AbortSignal.any([signal, AbortSignal.timeout(DOWNLOAD_LIMIT_MS)]) });
-    if (response.ok) return response.body ?? [];
-    await response.body?.cancel();
-    throw new Error(`the server answered ${response.status}.`);
-  }
-  const path = pathOf(url, paths);
-  if (!(await stat(path)).isFile()) throw new Error('it is not a plain file.');
-  if (url.startsWith('mvn:')) await verifyChecksums(path);
-  return createReadStream(path, { signal });
-}
-
-function pathOf(url: string, { base, home }: Paths): string {
-  if (url.startsWith('mvn:')) return findArtifact(url, [join(base, 'system'), join(home, 'system')]);
-  return resolve(base, url.startsWith('file://') ? fileURLToPath(url) : url.replace(/^file:/, ''));
+function urlOf(location: string, base: string): string {
+  if (/^(https?:|mvn:|file:\/\/)/i.test(location)) return location;
+  return pathToFileURL(resolve(base, location.replace(/^file:/, ''))).href;
 }

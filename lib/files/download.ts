@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { CruetError, type FetchOptions, messageOf } from 'cruet';
-import { maskUrls } from '../../../lib/text/redaction.ts';
+import { maskUrls } from '../text/redaction.ts';
 
 const MAX_REDIRECTS = 5;
 const MIB = 1024 * 1024;

@@ -8,7 +8,7 @@ import type { Descriptor } from './descriptor/parse.ts';
 
 const FORMAT = 1;
 
-export interface Requirement extends FeatureDependency {
+interface Requirement extends FeatureDependency {
   /** The descriptor in deploy/ that asks for it, if it was not a user or featuresBoot. */
   readonly deployedBy?: string;
 }
@@ -16,7 +16,7 @@ export interface Requirement extends FeatureDependency {
 export type Identity = Pick<Manifest, 'name' | 'symbolicName' | 'version' | 'requires'> & { readonly location: string };
 
 /** A bundle that a feature installed, for as long as the kernel still has it at `location`. */
-export interface OwnedBundle {
+interface OwnedBundle {
   readonly symbolicName: string;
   readonly location: string;
   /** Where its current revision came from. */
@@ -24,13 +24,13 @@ export interface OwnedBundle {
 }
 
 /** Digests of what features wrote, by which an edit is told. */
-export interface WrittenConfig {
+interface WrittenConfig {
   readonly pid: string;
   readonly created: boolean;
   readonly digests: readonly (readonly [key: string, digest: string])[];
 }
 
-export interface WrittenFile {
+interface WrittenFile {
   readonly name: string;
   readonly digest: string;
 }

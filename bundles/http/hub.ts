@@ -34,7 +34,7 @@ export interface Exchange {
   cut(): void;
 }
 
-export interface CachedLogin {
+interface CachedLogin {
   readonly digest: string;
   readonly expires: number;
   readonly identity: Promise<Identity | undefined>;

@@ -95,7 +95,7 @@ export async function findMount(hub: Hub, pathname: string): Promise<Mount> {
   return mount;
 }
 
-export function bestFirst(a: Mount, b: Mount): number {
+function bestFirst(a: Mount, b: Mount): number {
   const ranking = ({ reference }: Mount): number => Number(reference.properties['service.ranking']) || 0;
   return b.path.length - a.path.length || ranking(b) - ranking(a) || a.reference.id - b.reference.id;
 }

@@ -2,7 +2,7 @@ import type { BundleContext, BundleEvent } from 'cruet';
 
 export const COUNTED = ['restarts', 'updates', 'rollbacks', 'crashes', 'failures'] as const;
 
-export interface Figures extends Record<(typeof COUNTED)[number], number> {
+interface Figures extends Record<(typeof COUNTED)[number], number> {
   /** Milliseconds since the epoch. */
   startedAt?: number;
   startingAt?: number;

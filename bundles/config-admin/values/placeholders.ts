@@ -7,7 +7,7 @@ const MAX_DEPTH = 64;
 const MAX_VALUE_LENGTH = 1024 * 1024;
 const MAX_TOTAL_LENGTH = 16 * MAX_VALUE_LENGTH;
 
-export type PlaceholderSource = 'env' | 'prop' | 'secret' | 'conf';
+type PlaceholderSource = 'env' | 'prop' | 'secret' | 'conf';
 
 /** Hears of every placeholder in the value of `key`, and answers those that are not `conf`. */
 export type PlaceholderLookUp = (key: string, source: PlaceholderSource, name: string) => string | undefined;

@@ -3,7 +3,7 @@ import { JSON_LIMITS, type JsonLimits } from '../server/json.ts';
 import { isRecord } from '../server/types.ts';
 
 export const MAX_BULK = 1000;
-export const MAX_DEPTH = 32;
+const MAX_DEPTH = 32;
 
 /** A request in the form that is POSTed. Nothing in it is checked yet. */
 export type JolokiaRequest = Readonly<Record<string, unknown>>;
@@ -20,7 +20,7 @@ const SEGMENTS: Readonly<Record<string, readonly string[]>> = {
 };
 
 /** Splits at each slash, but for `!/`. */
-export function splitPath(path: string): string[] {
+function splitPath(path: string): string[] {
   const segments = [''];
   for (const [token] of path.replace(/^\/+/, '').matchAll(/!.|[^!/]+|./gs)) {
     if (token === '/') segments.push('');

@@ -28,7 +28,7 @@ export function signaturesOf({ operations = {} }: MBean): Signature[] {
 }
 
 /** `wanted` is a name, or a whole signature. */
-export function named(signatures: readonly Signature[], wanted: string): Signature[] {
+function named(signatures: readonly Signature[], wanted: string): Signature[] {
   const text = wanted.replace(/\s/g, '');
   return signatures.filter((signature) => signature.name === text || signature.text === text);
 }

@@ -19,7 +19,6 @@ export interface Source {
 }
 
 export const NO_INPUT: Source = { read: async () => undefined };
-export const NO_OUTPUT: Sink = { write: async () => {} };
 
 export function toBuffer(data: string | Uint8Array): Buffer {
   return typeof data === 'string' ? Buffer.from(data) : Buffer.from(data.buffer, data.byteOffset, data.byteLength);

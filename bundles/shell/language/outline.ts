@@ -1,4 +1,4 @@
-export interface OutlineWord {
+interface OutlineWord {
   /** Without its quotes and backslashes. Nothing is expanded. */
   text: string;
   readonly start: number;

@@ -44,7 +44,7 @@ export type Redirection =
   /** A here-document's word is filled in when the end of its line is reached. */
   | { readonly kind: 'text'; word: Word };
 
-export type OutputName = 'stdout' | 'stderr';
+type OutputName = 'stdout' | 'stderr';
 
 export interface Statement {
   readonly assignTo: string | undefined;

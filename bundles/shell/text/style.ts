@@ -12,7 +12,7 @@ export const inverse = style(7, 27);
 export const red = style(31, 39);
 export const cyan = style(36, 39);
 
-export const STYLE_SEQUENCE = /\x1b\[[\d;]*m/g;
+const STYLE_SEQUENCE = /\x1b\[[\d;]*m/g;
 
 export function withoutStyles(text: string): string {
   return text.replace(STYLE_SEQUENCE, '');

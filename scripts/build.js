@@ -7,11 +7,19 @@ import { basename, dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 import { create as createTarball } from 'tar';
+import { licenceTexts, noteLibraries } from './licences.js';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const readJson = (path) => JSON.parse(readFileSync(join(root, path), 'utf8'));
 const { version, dependencies, exports } = readJson('package.json');
-const common = { absWorkingDir: root, bundle: true, platform: 'node', target: 'node20.20', logLevel: 'warning' };
+const common = {
+  absWorkingDir: root,
+  bundle: true,
+  platform: 'node',
+  target: 'node20.20',
+  logLevel: 'warning',
+  plugins: [noteLibraries],
+};
 
 function buildKernel() {
   const apis = Object.entries(readJson('tsconfig.json').compilerOptions.paths).map(([name, [source]]) => [
@@ -152,5 +160,6 @@ const bundles = readdirSync(join(root, 'bundles')).filter((name) =>
 );
 await Promise.all([buildKernel(), ...bundles.map(buildBundle)]);
 buildLink();
+writeFileSync(join(dist, 'THIRD-PARTY-LICENSES.txt'), licenceTexts());
 if (process.argv.includes('--types')) buildTypes();
 writeFileSync(join(dist, '.built'), '');

@@ -55,13 +55,15 @@ export function writeFiles(folder, files) {
   }
 }
 
-const PORTS_PER_WORKER = 100;
-let portsGiven = 0;
+const PORTS_PER_WORKER = 250;
+/** The workers of one run never share a block of ports, and two runs seldom do. */
+const FIRST_PORT = 12_000 + ((process.ppid * 4 + Number(process.env.VITEST_POOL_ID ?? 0)) % 80) * PORTS_PER_WORKER;
+let portsGiven = process.pid;
 
 /** From below the range that the system gives to outgoing connections, so that none takes it before it is used. */
 export async function freePort() {
   for (;;) {
-    const port = 12_000 + (process.pid % 200) * PORTS_PER_WORKER + (portsGiven++ % PORTS_PER_WORKER);
+    const port = FIRST_PORT + (portsGiven++ % PORTS_PER_WORKER);
     const server = createServer();
     const free = await new Promise((resolve) => {
       server.once('error', () => resolve(false)).listen(port, '127.0.0.1', () => server.close(() => resolve(true)));

@@ -71,7 +71,9 @@ describeWithEtcd('a cluster in trouble', async (cleanup) => {
     await c.stop('SIGKILL');
     await c.start();
     expect([c.config('app'), await c.exec('hello:say')]).toEqual(['n = 2\n', 'hi\n']);
-    expect(await failureOf(c, 'cluster:config-property-set default app n 9')).toMatch(/etcd at \S+ cannot be used/);
+    await expect
+      .poll(() => failureOf(c, 'cluster:config-property-set default app n 9'))
+      .toMatch(/etcd at \S+ cannot be used/);
 
     await etcd.start();
     await waitForAll();

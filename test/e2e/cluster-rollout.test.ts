@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { waitForLog } from '../support/bundles.ts';
 import { describeWithEtcd, reporter, startCluster, waitForStatus } from '../support/cluster.ts';
 import { failureOf } from '../support/shared-container.ts';
 
@@ -38,6 +39,7 @@ describeWithEtcd('a rolling update', async (cleanup) => {
     ['3.2.0', 'crashes', "if (node === 'b') setTimeout(() => { throw new Error('boom') }, 100)", 'boom'],
   ])('returns all from %s, which %s on one node', async (version, _, body, cause) => {
     await b.exec('config:property-set -p cruet.cluster healthTimeout 1000');
+    await waitForLog(b, /Joined the group.*Joined the group/s);
     await waitForStatus(a);
     const output = await failureOf(a, updateTo(a, version, body));
     expect(output).toMatch(new RegExp(`It failed on b: .*${cause}.*back at shop 2.0.0`, 's'));

@@ -117,8 +117,9 @@ function finding(status: string, item = '', detail = ''): { status: string; item
 
 function findingsIn({ doubt, serial, problems }: NodeReport, latest: number): ReturnType<typeof finding>[] {
   if (doubt) return [finding('Holding', '', `It keeps what it runs, since ${doubt}. See cluster:sync --help.`)];
+  const progress = serial < 0 ? 'It is catching up' : `It has followed ${serial} of ${latest} changes`;
   return [
-    ...(serial < latest ? [finding('Behind', '', `It has followed ${Math.max(serial, 0)} of ${latest} changes`)] : []),
+    ...(serial < latest ? [finding('Behind', '', progress)] : []),
     ...problems.map(({ type, item, detail }) => finding(type === 'drift' ? 'Drift' : 'Failure', item, detail)),
   ];
 }

@@ -63,6 +63,7 @@ export class ConfigApplier implements Applier<Values> {
     }
 
     // Noted before the write, or a crash between the two would leave a key that nobody takes back.
+    // The rest is saved with the node's next report.
     const claimed = target.filter(([key]) => !owned.keys.has(key));
     for (const [key, value] of claimed) owned.keys.set(key, { value, before: written.get(key) });
     ledger.configs.set(pid, owned);
@@ -77,7 +78,6 @@ export class ConfigApplier implements Applier<Values> {
     for (const [key, value] of target) owned.keys.set(key, { ...owned.keys.get(key), value });
     for (const [key] of released) owned.keys.delete(key);
     if (owned.keys.size === 0) ledger.configs.delete(pid);
-    await ledger.save();
   }
 
   async compare(pid: string, target: Values = []): ReturnType<Applier<Values>['compare']> {

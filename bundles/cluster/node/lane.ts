@@ -5,6 +5,8 @@ import type { Problem } from '../store/layout.ts';
 import { Loop } from './loop.ts';
 import type { NodeParts } from './parts.ts';
 
+const MAX_DETAIL_LENGTH = 1000;
+
 /** Brings one kind of thing on this node in line with the group. */
 export interface Applier<Target> {
   readonly kind: 'config' | 'bundle' | 'feature';
@@ -109,5 +111,5 @@ export function drift(detail: string): Omit<Problem, 'item'> {
 }
 
 export function failure(cause: unknown): Omit<Problem, 'item'> {
-  return { type: 'failure', detail: maskUrls(messageOf(cause)).slice(0, 1000) };
+  return { type: 'failure', detail: maskUrls(messageOf(cause)).slice(0, MAX_DETAIL_LENGTH).replaceAll('\n', ' ') };
 }

@@ -149,7 +149,8 @@ export class Member implements NodeParts {
       bundles: Object.fromEntries(bundles),
     };
     if (this.signal.aborted) return;
-    await Promise.all([this.link.publish(), this.ledger.save()]);
+    await this.ledger.save().catch(this.onError);
+    await this.link.publish();
     if (state?.head) await this.artifacts.prune(() => this.ledger.copy?.hashes() ?? new Set());
   }
 

@@ -1,5 +1,6 @@
 import { types } from 'node:util';
 import { CruetError } from '../errors.ts';
+import { isHttpMessage, type MessageParts, putTogether, takeApart } from './http-messages.ts';
 import { CROSSING_SYMBOLS, type Wire } from './wire.ts';
 
 /** How things that cannot be copied are represented. The link between the threads supplies it. */
@@ -68,6 +69,7 @@ export function encode(value: unknown, references: References, seen = new Map<ob
   }
 
   const inner = (each: unknown): Wire => encode(each, references, seen);
+  if (isHttpMessage(value)) return { kind: 'http', parts: inner(takeApart(value)) };
   // Entered in `seen` before it is filled, so that a cycle ends.
   if (Array.isArray(value) || types.isSet(value)) {
     const wire = { kind: Array.isArray(value) ? 'array' : 'set', items: [] as Wire[] } as const;
@@ -115,6 +117,8 @@ export function decode(wire: Wire, references: References, seen = new Map<object
       else void Promise.resolve(subscribe(() => controller.abort())).catch(() => controller.abort());
       return controller.signal;
     }
+    case 'http':
+      return putTogether(inner(wire.parts) as MessageParts);
     case 'array': {
       const array = remember<unknown[]>([]);
       for (const item of wire.items) array.push(inner(item));

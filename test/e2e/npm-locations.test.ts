@@ -21,6 +21,7 @@ describe.skipIf(lacks('ssh', 'ssh-keygen', 'npm', 'git', 'tmux'))('npm: location
   // Nothing of the machine's own configuration may lead npm to another registry.
   const inherited = Object.keys(process.env).filter((name) => /^npm_config|proxy$/i.test(name));
   const container = await sharedContainer({
+    args: ['-Dcruet.bundle.maxBytes=4000000'],
     env: {
       ...Object.fromEntries(inherited.map((name) => [name, undefined])),
       npm_config_userconfig: join(home, 'npmrc'),
@@ -96,6 +97,14 @@ describe.skipIf(lacks('ssh', 'ssh-keygen', 'npm', 'git', 'tmux'))('npm: location
     publish({ name: 'builder', version: '1.0.0', dependencies: { built: `git+file://${repository}` } }, IDLE);
     expect(await fail('bundle:install npm:builder')).toMatch(/Cannot install npm:builder.*git/s);
     expect(existsSync(marker)).toBe(false);
+  });
+
+  test('ends npm once it has unpacked more than the limit', async () => {
+    publish({ name: 'bulky', version: '1.0.0' }, ' '.repeat(5_000_000));
+    const open = registry.hold(publish({ name: 'endless', version: '1.0.0' }, IDLE));
+    publish({ name: 'laden', version: '1.0.0', dependencies: { bulky: '*', endless: '*' } }, IDLE);
+    expect(await fail('bundle:install npm:laden')).toContain('more than 4000000 bytes');
+    await expect.poll(open).toBe(0);
   });
 
   test('says what is wrong with a name', async () => {

@@ -6,6 +6,8 @@ import { delimiter, dirname, join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { CruetError, type Environment, type FetchOptions, messageOf } from 'cruet';
 import { maskUrls } from '../../../lib/text/redaction.ts';
+import { outgrows } from './growth.ts';
+import type { DownloadLimits } from './http.ts';
 import { downloadLimits } from './limits.ts';
 
 /** A range or a tag. Without : and / it cannot be a URL, a path, an alias or a git repository. */
@@ -49,7 +51,7 @@ export async function fetchNpmBundle(
   }
   await prepareProject(folder, { [name]: range }, environment);
   options.onProgress?.(`Asking npm for ${name}`);
-  await runNpm(folder, downloadLimits(environment.properties).totalMs, options).catch((error) => {
+  await runNpm(folder, downloadLimits(environment.properties), options).catch((error) => {
     options.signal.throwIfAborted();
     throw new CruetError('DOWNLOAD_FAILED', maskUrls(`Cannot install ${url}: ${messageOf(error)}`));
   });
@@ -66,7 +68,7 @@ async function prepareProject(folder: string, wanted: object, { version, paths }
   if (existsSync(settings)) await copyFile(settings, join(folder, '.npmrc'));
 }
 
-async function runNpm(folder: string, limitMs: number, { signal, onProgress }: FetchOptions): Promise<void> {
+async function runNpm(folder: string, limits: DownloadLimits, { signal, onProgress }: FetchOptions): Promise<void> {
   // Whatever it is told, npm 10 runs the prepare script of a git dependency that it can fetch without git.
   const shells = join(folder, 'shells');
   await mkdir(shells);
@@ -92,10 +94,16 @@ async function runNpm(folder: string, limitMs: number, { signal, onProgress }: F
   });
   // Told politely, npm first waits for the server. Its folder is thrown away in any case.
   const kill = (): boolean => child.kill('SIGKILL');
-  const timer = setTimeout(() => {
-    errors.unshift(`npm was not finished after ${limitMs / 1000} s. Try again later.`);
+  const giveUp = (cause: string): void => {
+    errors.unshift(cause);
     kill();
-  }, limitMs);
+  };
+  const { totalMs, maxBytes } = limits;
+  const timer = setTimeout(giveUp, totalMs, `npm was not finished after ${totalMs / 1000} s. Try again later.`);
+  const ended = new AbortController();
+  const measuring = outgrows(join(folder, 'node_modules'), maxBytes, ended.signal).then((tooLarge) => {
+    if (tooLarge) giveUp(`It holds more than ${maxBytes} bytes. Raise cruet.bundle.maxBytes in etc/system.properties.`);
+  });
   signal?.addEventListener('abort', kill);
   try {
     const [status] = await once(child, 'close').catch((error) => {
@@ -105,5 +113,7 @@ async function runNpm(folder: string, limitMs: number, { signal, onProgress }: F
   } finally {
     clearTimeout(timer);
     signal?.removeEventListener('abort', kill);
+    ended.abort();
+    await measuring;
   }
 }

@@ -35,7 +35,7 @@ export async function applyPlan(plan: Plan, { framework, journal, etc, signal }:
     if (existing) {
       const revision = existing.revisions().find(({ current }) => current)?.number ?? 1;
       await record({ type: 'rollback', ...whereIs(existing), revision });
-      await staged.update(existing);
+      await staged.update(existing, { follow: true });
       if (entry.startLevel !== undefined && entry.startLevel !== existing.startLevel) {
         await record({ type: 'start-level', ...whereIs(existing), level: existing.startLevel });
         await existing.setStartLevel(entry.startLevel);

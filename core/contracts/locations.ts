@@ -19,8 +19,8 @@ export const UrlHandler = serviceKey<UrlHandler>('cruet.UrlHandler');
 export interface StagedBundle {
   readonly manifest: Manifest;
   install(options?: InstallOptions): Promise<Bundle>;
-  /** As `Bundle.update`. */
-  update(bundle: Bundle): Promise<void>;
+  /** As `Bundle.update`. With `follow`, this location becomes its `updateLocation`, until that is rolled back. */
+  update(bundle: Bundle, options?: { follow?: boolean }): Promise<void>;
   /** Its content as one file that installs anywhere: a single file as it is, anything else as a tarball. */
   pack(): Promise<{ fileName: string; content: Uint8Array }>;
   /** Frees its space on disk. Safe to repeat, and to call after it was used. */

@@ -41,9 +41,9 @@ export class BundleView implements Bundle {
 
   get updateLocation(): string {
     try {
-      return followLink(this.location);
+      return followLink(this.#record.updateUrl);
     } catch {
-      return this.location;
+      return this.#record.updateUrl;
     }
   }
 

@@ -48,9 +48,13 @@ export class Changes {
     return this.#add(this.#table.takeId(), content, options, module);
   }
 
-  async addRevision(record: BundleRecord, staged: StagedRevision): Promise<StoredRevision> {
+  async addRevision(
+    record: BundleRecord,
+    staged: StagedRevision,
+    updateUrl = record.revision.updateUrl,
+  ): Promise<StoredRevision> {
     this.#requireFreeName(staged.content.manifest, record);
-    const revision = newRevision(record.latest.number + 1, staged.content);
+    const revision = { ...newRevision(record.latest.number + 1, staged.content), updateUrl };
     await this.#store.keep(staged, record.id, revision.number);
     this.#table.addRevision(record, revision);
     return revision;

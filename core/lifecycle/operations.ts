@@ -83,7 +83,7 @@ export class Operations {
   async update(
     record: BundleRecord,
     location: string | undefined,
-    options: FetchOptions,
+    options: FetchOptions & { follow?: boolean },
     given?: StagedRevision,
   ): Promise<void> {
     const { changes, store } = this.#parts;
@@ -91,7 +91,7 @@ export class Operations {
     const early = given ?? (isRemote(url) ? await store.stage(url, options) : undefined);
     const add = (staged: StagedRevision): Promise<StoredRevision> => {
       options.signal?.throwIfAborted();
-      return changes.addRevision(record, staged);
+      return changes.addRevision(record, staged, options.follow ? url : undefined);
     };
     const change = async (): Promise<void> => changes.switchTo(record, await this.withStaged(early ?? url, add));
     await this.#change([record], change).catch(async (error) => {
@@ -140,7 +140,7 @@ export class Operations {
   }
 
   updateUrlOf(record: BundleRecord, location: string | undefined): string {
-    return location === undefined ? record.stored.location : toUrl(location, this.#parts.environment.paths.base);
+    return location === undefined ? record.updateUrl : toUrl(location, this.#parts.environment.paths.base);
   }
 
   /** Whatever `action` does not keep is discarded. */

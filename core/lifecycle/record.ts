@@ -15,6 +15,8 @@ export interface StoredRevision {
   failure?: string;
   /** It came from deploy/ with unmet requirements, and takes over once they are met. */
   awaitsRequirements?: boolean;
+  /** What an update reads while this revision is current, if not the bundle's location. */
+  updateUrl?: string;
 }
 
 /** What the bundle table keeps of a bundle. */
@@ -81,6 +83,12 @@ export class BundleRecord {
 
   get manifest(): Manifest {
     return this.revision.content.manifest;
+  }
+
+  /** What an update without a location reads. A bundle in deploy/ follows its entry there. */
+  get updateUrl(): string {
+    const { deployedAs, location } = this.stored;
+    return deployedAs === undefined ? (this.revision.updateUrl ?? location) : location;
   }
 
   get startLevel(): number {

@@ -30,8 +30,8 @@ export async function stageBundle(location: string, options: FetchOptions, parts
     async install(given: InstallOptions = {}): Promise<Bundle> {
       return (await operations.install(location, { signal: options.signal, ...given }, take())).view;
     },
-    async update({ id }: Bundle): Promise<void> {
-      await operations.update(table.require(id), location, options, take());
+    async update({ id }: Bundle, { follow }: { follow?: boolean } = {}): Promise<void> {
+      await operations.update(table.require(id), location, { ...options, follow }, take());
     },
     pack: async () => packRevision(unused()),
     async discard(): Promise<void> {

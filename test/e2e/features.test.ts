@@ -188,6 +188,9 @@ describe.skipIf(lacks('ssh', 'ssh-keygen', 'tmux'))('features', async () => {
     expect((await container.json('feature:version-list app')).map(({ state }) => state)).toEqual([
       ...['Uninstalled', 'Started', 'Uninstalled'],
     ]);
+    await exec('bundle:update front');
+    expect(await bundles()).toMatchObject(second);
+    expect((await container.bundle('front')).updateLocation).toMatch(/front-2\.0\.0$/);
     await exec('feature:uninstall app');
     expect([await bundles(), settings().edited]).toEqual([{}, 'mine']);
   });

@@ -1,5 +1,5 @@
 // Builds the kernel and the public APIs into dist/, and each standard bundle into system/.
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
@@ -142,6 +142,15 @@ function buildLink() {
   writeFileSync(join(folder, 'package.json'), JSON.stringify(manifest, null, 2));
 }
 
+/** A checkout is its own base, so only git knows its defaults. Without git, etc/ and deploy/ serve as they are. */
+function buildDefaults() {
+  const git = (args, input) => spawnSync('git', args, { cwd: root, input });
+  const listed = existsSync(join(root, '.git')) ? git(['ls-files', '-z', 'etc', 'deploy']) : undefined;
+  if (listed?.status !== 0) return;
+  const { status, stderr } = git(['checkout-index', '-z', '--stdin', '--prefix=dist/defaults/'], listed.stdout);
+  if (status !== 0) throw new Error(`Cannot copy the default files out of git: ${stderr}`);
+}
+
 function buildTypes() {
   const typescript = dirname(createRequire(import.meta.url).resolve('typescript/package.json'));
   execFileSync(process.execPath, [join(typescript, 'bin', 'tsc'), '-p', 'tsconfig.types.json'], {
@@ -161,5 +170,6 @@ const bundles = readdirSync(join(root, 'bundles')).filter((name) =>
 await Promise.all([buildKernel(), ...bundles.map(buildBundle)]);
 buildLink();
 writeFileSync(join(dist, 'THIRD-PARTY-LICENSES.txt'), licenceTexts());
+buildDefaults();
 if (process.argv.includes('--types')) buildTypes();
 writeFileSync(join(dist, '.built'), '');

@@ -3,6 +3,7 @@ import { basename, isAbsolute, join, relative, resolve, sep } from 'node:path';
 import { type BundleContext, CruetError } from 'cruet';
 import { type ConfigAccess, ConfigAdmin, type ConfigChanges, type ConfigValue } from 'cruet/config';
 import { PropertiesFile, removeDurably, writeAtomically } from 'cruet/files';
+import { defaultsFolder } from '../../lib/files/defaults.ts';
 
 /** Configurations and the files of features. Whatever lies in etc/ goes through config-admin, which checks it. */
 export class Etc {
@@ -20,11 +21,12 @@ export class Etc {
     return configuration && new Map(Object.entries(configuration.written));
   }
 
-  /** What the release's own file says. Nothing in a checkout, where that file is the one in use. */
+  /** What the release's own file says. Nothing where that file is the one in use. */
   shippedValues(pid: string): Map<string, string> {
     const { home, etc } = this.#context.framework.paths;
-    const path = join(home, 'etc', `${basename(pid)}.cfg`);
-    const isShipped = join(home, 'etc') !== etc && existsSync(path);
+    const shipped = join(defaultsFolder(home), 'etc');
+    const path = join(shipped, `${basename(pid)}.cfg`);
+    const isShipped = shipped !== etc && existsSync(path);
     return isShipped ? PropertiesFile.parse(readFileSync(path), path).entries() : new Map();
   }
 

@@ -1,5 +1,6 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { basename, join, sep } from 'node:path';
+import { defaultsFolder } from '../../lib/files/defaults.ts';
 import type { Paths } from '../contracts/framework.ts';
 import { CruetError } from '../errors.ts';
 import { writeAtomically } from '../files/durable.ts';
@@ -59,10 +60,11 @@ export function cleanData(paths: Paths, what: 'cache' | 'state' | 'all'): void {
 }
 
 function defaultsOf({ home, etc, deploy }: Paths): { name: string; source: string; target: string }[] {
+  const root = defaultsFolder(home);
   const from = (folder: string, into: string, isDefault: (name: string) => boolean) =>
-    (existsSync(join(home, folder)) ? readdirSync(join(home, folder)) : [])
+    (existsSync(join(root, folder)) ? readdirSync(join(root, folder)) : [])
       .filter(isDefault)
-      .map((name) => ({ name: `${folder}/${name}`, source: join(home, folder, name), target: join(into, name) }));
+      .map((name) => ({ name: `${folder}/${name}`, source: join(root, folder, name), target: join(into, name) }));
   const isStandardLink = (name: string): boolean =>
     name.endsWith('.link') && existsSync(join(home, 'system', 'cruet', basename(name, '.link')));
   return [...from('etc', etc, (name) => DEFAULT_FILE.test(name)), ...from('deploy', deploy, isStandardLink)];

@@ -34,6 +34,16 @@ describe('a base', () => {
     expect(readFileSync(join(paths.etc, 'cruet.a.cfg'), 'utf8')).toBe('mine');
   });
 
+  it('gets the defaults as they were built, whatever the home has made of its own since', async () => {
+    const home = temporaryFolder();
+    const built = { 'dist/defaults/etc/cruet.a.cfg': 'default', 'dist/defaults/deploy/a.link': 'a' };
+    writeFiles(home, { ...built, 'system/cruet/a/1/x': '', 'etc/cruet.a.cfg': 'edited', 'etc/cruet.b.cfg': 'added' });
+    const paths = { ...baseWith(), home };
+    await prepareBase(paths);
+    expect([readdirSync(paths.deploy), readdirSync(paths.etc)]).toEqual([['a.link'], ['cruet.a.cfg']]);
+    expect(readFileSync(join(paths.etc, 'cruet.a.cfg'), 'utf8')).toBe('default');
+  });
+
   it('is refused when a newer release has written it', async () => {
     await expect(prepareBase(baseWith({ 'data/base.json': { format: 2 } }))).rejects.toThrow('from a newer Cruet');
   });

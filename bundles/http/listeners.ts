@@ -96,6 +96,10 @@ async function listen({ server, host, port, secure }: Listener): Promise<void> {
 
 /** Points a server at this run's code, in place of an earlier run's. */
 export function attach(hub: Hub, { server }: Listener): void {
+  // Node keeps the option under a symbol of its own. Left there, the class would hold its whole run in memory.
+  for (const key of Object.getOwnPropertySymbols(server)) {
+    if (key.description === 'IncomingMessage') Reflect.set(server, key, Incoming);
+  }
   server.removeAllListeners('request').on('request', (request, response) => {
     if (!server.listening) response.shouldKeepAlive = false;
     void serveRequest(hub, request, response);

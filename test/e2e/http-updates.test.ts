@@ -119,6 +119,15 @@ test('a request that never ends is cut off', async () => {
   expect((await stuck).status).toBe(503);
 });
 
+test('restarts of http and management leave none of their runs in memory', async () => {
+  for (const name of ['http', 'management', 'http', 'management']) {
+    for (const path of ['/metrics', '/jolokia/version']) await (await container.fetch(path, { user: 'viewer' })).text();
+    await container.exec(`bundle:restart -f ${name}`);
+  }
+  const leaked = async () => (await container.json('bundle:leaks')).map(({ name }) => name);
+  await expect.poll(async () => (await leaked()).filter((name) => /^(http|management)$/.test(name))).toEqual([]);
+});
+
 test('a stopped server frees its port and leaves nothing open', async () => {
   await container.exec('bundle:stop -f http');
   await expect(container.fetch('/shop')).rejects.toThrow();

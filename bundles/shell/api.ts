@@ -187,6 +187,8 @@ export interface Channel {
   readonly signal: AbortSignal;
   /** Calls the listener when the host is asked to interrupt the running command other than by a key. */
   onInterrupt?(listener: () => void): void;
+  /** Hears what ended a command line, once that is printed. `code` is that of a `CruetError`. */
+  onFailure?(failure: { readonly code: string | undefined; readonly message: string }): void;
   /** A script ends at its first line that fails. Otherwise it goes on. */
   readonly stopOnFailure?: boolean;
   /** The first entries of the session's `state`. */

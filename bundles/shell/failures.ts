@@ -1,4 +1,4 @@
-import { messageOf } from 'cruet';
+import { type CruetError, messageOf } from 'cruet';
 
 /** A failure as the console words it. */
 export class Failure extends Error {
@@ -42,6 +42,11 @@ export function isCatchable(error: unknown): boolean {
 
 export function asFailure(error: unknown): Failure {
   return error instanceof Failure ? error : new Failure(messageOf(error), { cause: error });
+}
+
+export function summaryOf(error: unknown): { code: string | undefined; message: string } {
+  const { cause, message } = asFailure(error);
+  return { code: hasName(cause, 'CruetError') ? (cause as CruetError).code : undefined, message };
 }
 
 /** By name, since an error may come from a worker thread or from another copy of its class. */

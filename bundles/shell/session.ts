@@ -4,7 +4,7 @@ import { Access, insufficientCredentials } from './commands/access.ts';
 import { Catalogue, type Entry, TOP_SCOPE } from './commands/catalogue.ts';
 import type { History } from './console/history.ts';
 import { Tty } from './console/tty.ts';
-import { Cancelled } from './failures.ts';
+import { Cancelled, summaryOf } from './failures.ts';
 import type { Hub } from './hub.ts';
 import { type Cancellation, cancellation, unlessCancelled } from './io/cancellation.ts';
 import { NO_INPUT, type Sink, type Source } from './io/streams.ts';
@@ -119,6 +119,7 @@ export class ShellSession {
       if (error instanceof Cancelled) return this.loggedOut ? 0 : INTERRUPTED;
       this.hasFailed = true;
       await report(error, frame);
+      this.channel.onFailure?.(summaryOf(error));
       return 1;
     }
   }

@@ -8,13 +8,16 @@ export async function tryEach<T>(
   action: (item: T) => Promise<unknown>,
 ): Promise<void> {
   const causes = new Set<string>();
+  const codes = new Set<string | undefined>();
   for (const item of items) {
     signal.throwIfAborted();
     try {
       await action(item);
     } catch (error) {
       causes.add(maskUrls(messageOf(error)));
+      codes.add(error instanceof CruetError ? error.code : undefined);
     }
   }
-  if (causes.size > 0) throw new CruetError('BUNDLE_COMMAND_FAILED', [...causes].join('\n'));
+  const [sharedCode] = codes.size === 1 ? codes : [];
+  if (causes.size > 0) throw new CruetError(sharedCode ?? 'BUNDLE_COMMAND_FAILED', [...causes].join('\n'));
 }

@@ -1,7 +1,8 @@
 import type { BundleContext } from 'cruet';
 import { ConfigAdmin, SettingsDeclaration } from 'cruet/config';
 import type { Caller } from 'cruet/http';
-import { identityOf, isWords, requireCommand, run } from './commands.ts';
+import { identityOf, isWords, requireCommand, requirePageCommands, run } from './commands.ts';
+import { consoleRole } from './console-role.ts';
 import { streamLog } from './log-stream.ts';
 import { API, type DeclaredPid, type Status, type Words } from './protocol.ts';
 import { type Handler, Rejection } from './responses.ts';
@@ -14,8 +15,10 @@ export function createEndpoints(context: BundleContext): Handler {
       const { properties, version } = context.framework;
       const instance = properties.get('karaf.name') ?? 'root';
       const { user } = identityOf(caller);
+      const { roles } = caller;
+      const mayOpenConsole = roles.includes(consoleRole(context));
       sampler.keepRunning();
-      return Response.json({ user, roles: caller.roles, instance, version, pid: process.pid } satisfies Status);
+      return Response.json({ user, roles, mayOpenConsole, instance, version, pid: process.pid } satisfies Status);
     },
     'GET /process'(request, caller) {
       requireCommand(context, caller, 'shell', 'info');
@@ -30,8 +33,11 @@ export function createEndpoints(context: BundleContext): Handler {
       return Response.json(await isReserved(context, caller, new URL(request.url).searchParams.get('pid') ?? ''));
     },
     'GET /log': (request, caller) => streamLog(context, request, caller),
-    'POST /run': async (request, caller) =>
-      Response.json(await run(context, caller, await commandsOf(request), request.signal)),
+    async 'POST /run'(request, caller) {
+      const commands = await commandsOf(request);
+      requirePageCommands(context, caller, commands);
+      return Response.json(await run(context, caller, commands, request.signal));
+    },
   };
   return (request, caller) => {
     const endpoint = endpoints[`${request.method} ${new URL(request.url).pathname.slice(API.length)}`];

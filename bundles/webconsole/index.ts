@@ -1,6 +1,7 @@
 import type { BundleContext } from 'cruet';
 import { HttpServer, Route } from 'cruet/http';
 import { serveAsset } from './assets.ts';
+import { consoleRole } from './console-role.ts';
 import { createEndpoints } from './endpoints.ts';
 import { API, MAX_UPLOAD_BYTES, ROOT } from './protocol.ts';
 import { answering } from './responses.ts';
@@ -12,7 +13,13 @@ export function start(context: BundleContext): void {
   const routes: Route[] = [
     { path: ROOT, role: 'viewer', crossSite: 'links', fetch: answering(serveAsset) },
     { path: API, role: 'viewer', fetch: answering(createEndpoints(context)) },
-    { path: `${API}/terminal`, role: 'viewer', upgrade: (...handshake) => openTerminal(context, ...handshake) },
+    {
+      path: `${API}/terminal`,
+      get role() {
+        return consoleRole(context);
+      },
+      upgrade: (...handshake) => openTerminal(context, ...handshake),
+    },
     {
       path: `${API}/upload`,
       role: 'admin',

@@ -14,6 +14,8 @@ export interface Outcome {
   /** Holds the failure too, as on the console. */
   readonly output: string;
   readonly warnings: string;
+  /** The code of the error that ended it, if it has one. */
+  readonly code?: string;
 }
 
 export interface UploadOutcome extends Outcome {
@@ -24,6 +26,7 @@ export interface UploadOutcome extends Outcome {
 export interface Status {
   readonly user: string;
   readonly roles: readonly string[];
+  readonly mayOpenConsole: boolean;
   readonly instance: string;
   readonly version: string;
   readonly pid: number;

@@ -30,6 +30,7 @@ export async function openTerminal(
   const server = new WebSocketServer({ noServer: true, maxPayload: MAX_MESSAGE_BYTES });
   server.handleUpgrade(request, socket, head, async (webSocket) => {
     lookAfter(webSocket, context);
+    if (!caller.roles.includes('viewer')) return webSocket.close(CLOSE.violation, 'This needs the viewer role.');
     const shell = context.get(Shell);
     if (!shell) return webSocket.close(CLOSE.tryLater, NO_SHELL);
     if (terminals >= MAX_TERMINALS)

@@ -10,7 +10,6 @@ import { Rejection } from './responses.ts';
 
 const NAME = /^\w[\w.+-]{0,127}$/;
 const BUNDLE_FILE = /(?<!\.d)\.[cm]?[jt]s$|\.tgz$|\.tar\.gz$/i;
-const NAME_TAKEN = /is installed already, as bundle (\d+)\./;
 
 /** Keeps uploaded bundles in data/uploads/, and has the console's own commands install them from there. */
 export class Uploads {
@@ -50,12 +49,18 @@ export class Uploads {
     let bundleId = idAtUrl();
     if (bundleId === undefined) {
       const outcome = await command('bundle:install', '-s', url);
-      const holder = idAtUrl() === undefined ? NAME_TAKEN.exec(outcome.output)?.[1] : undefined;
-      if (holder === undefined) return { ...outcome, action: 'install', bundleId: idAtUrl() };
-      bundleId = Number(holder);
+      bundleId = outcome.code === 'NAME_TAKEN' ? await this.#namesakeOf(url) : undefined;
+      if (bundleId === undefined) return { ...outcome, action: 'install', bundleId: idAtUrl() };
     }
     const outcome = await command('bundle:update', ...(force ? ['-f'] : []), String(bundleId), url);
     return { ...outcome, action: 'update', bundleId };
+  }
+
+  async #namesakeOf(url: string): Promise<number | undefined> {
+    const { framework } = this.#context;
+    const staged = await framework.stage(url);
+    await staged.discard();
+    return framework.bundles().find(({ symbolicName }) => symbolicName === staged.manifest.symbolicName)?.id;
   }
 
   /** A revision runs from a copy of its own, so a file is needed only while it is a bundle's location. */

@@ -112,6 +112,31 @@ describe.skipIf(lacks('chromium', 'ssh', 'ssh-keygen'))('the web console in Chro
     await expect.poll(() => container.bundle('clock')).toBeUndefined();
   });
 
+  test('asks where the console would want -f, and does nothing until the answer is yes', async () => {
+    const { page, button, textOf } = await open();
+    container.write({ 'work/vault.ts': 'export function start() {}' });
+    await container.exec('bundle:install -s -f -l 30 work/vault.ts');
+    const { id } = await container.bundle('vault');
+    const buffer = Buffer.from('export function start() { return 2; }');
+    const choose = () => page.setInputFiles('[type=file]', { name: 'vault.ts', mimeType: 'text/plain', buffer });
+    await choose();
+    await textOf('dialog').toContain(`vault (${id}) is a system bundle.`);
+    await page.keyboard.press('Escape');
+    await button('Upload').waitFor();
+    expect(await container.json('bundle:revisions vault')).toHaveLength(1);
+
+    await choose();
+    await page.locator('dialog .danger').click();
+    await textOf('.notice.good').toContain(`Updated bundle ${id}`);
+    expect(await container.json('bundle:revisions vault')).toHaveLength(2);
+
+    await button('Uninstall').click();
+    await textOf('dialog').toContain('It is a system bundle.');
+    await page.locator('dialog .danger').click();
+    await expect.poll(() => container.bundle('vault')).toBeUndefined();
+    expect(container.read('data/security/audit.log')).toContain(`bundle:uninstall -f ${id}`);
+  });
+
   test('edits declared settings with a diff, a check and a history', async () => {
     const { page, button, textOf } = await open({ user: 'manager', view: 'configuration/shop' });
     const field = (key) => page.getByLabel(key, { exact: true });

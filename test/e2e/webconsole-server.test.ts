@@ -143,6 +143,21 @@ describe.skipIf(lacks('ssh', 'ssh-keygen'))('the web console, without a browser'
     expect(await container.bundle('probe')).toMatchObject({ state: 'Active' });
   });
 
+  test('keeps out of the console whoever sshRole keeps out of SSH', async () => {
+    container.write({
+      'etc/users.properties': `${container.read('etc/users.properties')}monitor = monitor-secret,viewer\n`,
+    });
+    await container.exec('config:property-set -p org.apache.karaf.shell sshRole ssh');
+    onTestFinished(() => container.exec('config:property-delete -p org.apache.karaf.shell sshRole'));
+    const status = async (user) => (await container.fetch(`${ROOT}/api/status`, { user })).json();
+    expect([(await status('monitor')).mayOpenConsole, (await status('viewer')).mayOpenConsole]).toEqual([false, true]);
+    await expect(openTerminal('monitor')).rejects.toThrow('403');
+    expect((await post('monitor', JSON.stringify([['bundle:list'], ['probe:lines']]))).status).toBe(403);
+    expect(await run('monitor', ['bundle:list'])).toMatchObject({ status: 0 });
+    await expect.poll(audit).toMatch(/monitor.*probe:lines.*needs the ssh role/);
+    await openTerminal('viewer');
+  });
+
   test('stops a command whose answer has no end', async () => {
     const response = await post('viewer', JSON.stringify([['probe:flood']]));
     expect([response.status, await response.text()]).toEqual([422, expect.stringContaining('16 MiB')]);

@@ -24,7 +24,7 @@ const RIGHTS_INTERVAL_MS = 15_000;
 interface View {
   readonly id: IconName;
   readonly title: string;
-  /** The command without which it has nothing to show. */
+  /** The command without which it has nothing to show. The console needs a role instead. */
   readonly command?: string;
   /** The console has none, because it stays open behind the others. */
   readonly Content?: (properties: { item: string | undefined }) => ComponentChildren;
@@ -44,7 +44,9 @@ export function App() {
   const rights = useRightsOf(status);
   const { view: wanted, item } = useStore(place);
   const main = useRef<HTMLElement>(null);
-  const views = VIEWS.filter(({ command }) => rights.data && (!command || rights.data.may(command)));
+  const views = VIEWS.filter(
+    ({ command }) => rights.data && (command ? rights.data.may(command) : status?.mayOpenConsole),
+  );
   const view = views.find(({ id }) => id === wanted) ?? views[0];
 
   useEffect(() => {

@@ -8,6 +8,15 @@ export class Unreachable extends Error {}
 /** The login no longer works. */
 export class LockedOut extends Unreachable {}
 
+export class CommandFailed extends Error {
+  readonly code: string | undefined;
+
+  constructor(message: string, code: string | undefined) {
+    super(message);
+    this.code = code;
+  }
+}
+
 /** Once set, the page asks nothing more: each try would count as a failed login, and prompt for a password. */
 export let lockout: LockedOut | undefined;
 
@@ -43,7 +52,7 @@ export function read<T>(path: string): Promise<T> {
 export function checked(outcome: Outcome): Outcome {
   if (outcome.status === 0) return outcome;
   const text = `${outcome.output}${outcome.warnings}`.replace(/^(Error executing command: |Bundle ID: \d+\n)/gm, '');
-  throw new Error(text.trim() || `The command ended with status ${outcome.status}.`);
+  throw new CommandFailed(text.trim() || `The command ended with status ${outcome.status}.`, outcome.code);
 }
 
 /** Runs console commands as the user, in one session, up to the first that fails. */

@@ -1,5 +1,5 @@
 import type { Impact } from 'cruet';
-import { list, run } from '../client.ts';
+import { CommandFailed, list, run } from '../client.ts';
 import { confirm } from '../parts/confirmation.tsx';
 import { attempt, notify } from '../parts/notices.tsx';
 import type { Rights } from '../session.ts';
@@ -65,8 +65,9 @@ export async function withForce<T>(
   try {
     return await change(force);
   } catch (error) {
-    const danger = error instanceof Error && /^(.*) Add -f to go on\.$/.exec(error.message)?.[1];
-    if (!danger) throw error;
+    if (!(error instanceof CommandFailed) || error.code !== 'CONFIRMATION_NEEDED') throw error;
+    // The advice is for the console.
+    const danger = error.message.replace(' Add -f to go on.', '');
     const question = { title: 'This touches a system bundle', body: <p>{danger}</p>, verb, dangerous: true };
     return (await confirm(question)) ? change(true) : undefined;
   }

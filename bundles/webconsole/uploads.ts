@@ -1,4 +1,5 @@
-import { mkdir, readdir, rm } from 'node:fs/promises';
+import { existsSync } from 'node:fs';
+import { mkdir, readdir, readFile, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { BundleContext } from 'cruet';
@@ -33,8 +34,17 @@ export class Uploads {
     // Uploads take turns, or one could replace or sweep away a file that another is about to install.
     const turn = this.#latest.then(async () => {
       await mkdir(this.#folder, { recursive: true });
+      const previous = existsSync(path) ? await readFile(path) : undefined;
       await writeAtomically(path, new Uint8Array(content));
-      return this.#deploy(path, caller, query.has('force')).finally(() => this.#sweep());
+      let outcome: UploadOutcome | undefined;
+      try {
+        outcome = await this.#deploy(path, caller, query.has('force'));
+        return outcome;
+      } finally {
+        // It is a bundle's location, so the next update would load what has just failed or was not confirmed.
+        if (previous && outcome?.status !== 0) await writeAtomically(path, previous);
+        await this.#sweep();
+      }
     });
     this.#latest = turn.catch(() => undefined);
     return Response.json(await turn);

@@ -177,6 +177,7 @@ describe.skipIf(lacks('ssh', 'ssh-keygen'))('the web console, without a browser'
     expect(await upload('up.ts', saying('two'))).toMatchObject({ status: 0, action: 'update', bundleId });
     expect(await upload('up-2.0.0.ts', saying('three'))).toMatchObject({ status: 0, action: 'update', bundleId });
     const bad = await upload('up.ts', 'export function start() { throw new Error("no luck"); }');
+    expect(container.read('data/uploads/up.ts')).toBe(saying('two'));
     expect(bad).toMatchObject({ status: 1, output: expect.stringContaining('no luck') });
     expect(await container.exec('up:say')).toBe('three\n');
     await expect.poll(audit).toMatch(/karaf.*bundle:install.*uploads\/up\.ts/);

@@ -134,7 +134,7 @@ describe.skipIf(lacks('chromium', 'ssh', 'ssh-keygen'))('the web console in Chro
     await textOf('dialog').toContain('It is a system bundle.');
     await page.locator('dialog .danger').click();
     await expect.poll(() => container.bundle('vault')).toBeUndefined();
-    expect(container.read('data/security/audit.log')).toContain(`bundle:uninstall -f ${id}`);
+    await expect.poll(() => container.read('data/security/audit.log')).toContain(`bundle:uninstall -f ${id}`);
   });
 
   test('edits declared settings with a diff, a check and a history', async () => {

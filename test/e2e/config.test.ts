@@ -165,6 +165,7 @@ describe('writing', () => {
     ['config:edit --factory --alias ../../escape f', 'cannot be a PID'],
     ['config:install etc/tuned.cfg ../escape.cfg', 'not inside etc/'],
     ['config:install etc/tuned.cfg tuned.cfg', 'Add --override'],
+    ['config:install s3://bucket/a.cfg a.cfg', 'use a path, or a file:, mvn:, http: or https: URL'],
     ['config:delete nothing', 'no configuration nothing'],
     ['config:property-list -p nothing', 'no configuration nothing'],
     ['config:rollback nothing', 'no recorded change'],

@@ -54,6 +54,6 @@ export function fileCommands(config: ConfigConsole, paths: Paths): Command[] {
 }
 
 function urlOf(location: string, base: string): string {
-  if (/^(https?:|mvn:|file:\/\/)/i.test(location)) return location;
+  if (/^(mvn:|[a-z][a-z\d+.-]+:\/\/)/i.test(location)) return location;
   return pathToFileURL(resolve(base, location.replace(/^file:/, ''))).href;
 }

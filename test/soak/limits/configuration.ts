@@ -49,7 +49,7 @@ export const CONFIGURATION = {
   'A download by `config:install`': long(async (limit, { refuses }) => {
     const server = await startWebServer(onTestFinished);
     server.hold('/a.cfg');
-    await expectToLast(limit, () => refuses(`config:install ${server.url}/a.cfg a.cfg`, /Cannot read .*timeout/));
+    await expectToLast(limit, () => refuses(`config:install ${server.url}/a.cfg a.cfg`, /Cannot download .* 60 s/));
   }),
   async 'A whole number, of either sign'(limit, { container, json }) {
     container.write({ 'etc/numbers.cfg.json': `{ "fits": ${limit}, "over": ${limit + 1}, "under": -${limit + 1} }` });

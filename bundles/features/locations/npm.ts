@@ -5,9 +5,9 @@ import { copyFile, mkdir, writeFile } from 'node:fs/promises';
 import { delimiter, dirname, join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { CruetError, type Environment, type FetchOptions, messageOf } from 'cruet';
+import type { DownloadLimits } from '../../../lib/files/download.ts';
 import { maskUrls } from '../../../lib/text/redaction.ts';
 import { outgrows } from './growth.ts';
-import type { DownloadLimits } from './http.ts';
 import { downloadLimits } from './limits.ts';
 
 /** A range or a tag. Without : and / it cannot be a URL, a path, an alias or a git repository. */

@@ -99,8 +99,11 @@ export interface ConfigAdmin {
   get(pid: string): Configuration | undefined;
   /** Reads a file that changed a moment ago without waiting for the watcher. */
   refresh(pid: string): Promise<Configuration | undefined>;
-  /** Validates, writes the changed lines and delivers. `author` is for the history. */
-  update(pid: string, changes: ConfigChanges, options: { author: string }): Promise<void>;
+  /**
+   * Validates, writes the changed lines and delivers. `author` is for the history. `deliverFirst` is for a change that
+   * is safely stored elsewhere: bundles get it ahead of the write, and get the old values back if that fails.
+   */
+  update(pid: string, changes: ConfigChanges, options: { author: string; deliverFirst?: boolean }): Promise<void>;
   delete(pid: string, options: { author: string }): Promise<void>;
   /** The declared settings of a PID, also while the bundles that declared them are stopped. */
   settingsOf(pid: string): SettingsTable;

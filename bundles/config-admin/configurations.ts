@@ -118,6 +118,14 @@ export class Configurations {
     if (files) await this.#load(pid, files.get(pid) ?? [], origin);
   }
 
+  /** Puts in effect what is about to be written. It is remembered only once the file says so. */
+  deliverAhead(pid: string, reading: Reading): void {
+    const { memory } = this.#parts;
+    const known = memory.files.get(pid);
+    this.#apply(pid, reading);
+    memory.setFile(pid, known);
+  }
+
   /** After a change to the declarations or the system properties. */
   reevaluate(pid: string): void {
     this.#apply(pid, this.#loaded.get(pid)?.reading);

@@ -18,9 +18,12 @@ import { revealsSecret } from './values/secrets.ts';
 const MAX_ATTEMPTS = 5;
 /** Another program that wrote the file this recently may not have finished. */
 const SETTLE_MS = 40;
+/** How long the bundles that got a change ahead of its write have the processor and the disk to themselves. */
+const HEAD_START_MS = 50;
 
 export interface Edit extends Origin {
   readonly changes: ConfigChanges;
+  readonly deliverFirst?: boolean;
   /** The kind of file to make, if there is none. */
   readonly type?: ConfigFileType;
   /** Sees the file as it is and as it would be, and throws to refuse. */
@@ -68,11 +71,21 @@ export class Editor {
     return this.#inQueue(pid, async () => {
       for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
         const { reading, file, before, next } = await this.#prepare(pid, edit);
+        if (edit.deliverFirst && reading && attempt === 0) {
+          configurations.deliverAhead(pid, next);
+          await sleep(HEAD_START_MS);
+        }
         if (!sameBytes(readSmallFile(file.path), reading?.bytes)) continue;
 
         const isSecret = configurations.secretKeysOf(pid, next.written);
         const secretsSet = Object.keys(edit.changes).filter((key) => revealsSecret(edit.changes[key], isSecret(key)));
-        if (!sameBytes(next.bytes, reading?.bytes)) await write(file.path, next.bytes, secretsSet.length > 0);
+        if (!sameBytes(next.bytes, reading?.bytes)) {
+          await write(file.path, next.bytes, secretsSet.length > 0).catch(async (error) => {
+            // Takes back what was delivered ahead.
+            await configurations.readNow(pid);
+            throw error;
+          });
+        }
         await configurations.readNow(pid, { ...edit, secretsSet });
         return { notes: this.#notes(pid, differences(before.entries, next.written.entries, secretsSet)) };
       }

@@ -73,7 +73,8 @@ export class ConfigApplier implements Applier<Values> {
       (key) => changes.has(key) && changes.get(key) === undefined,
     );
     if (owned.created && emptied && wanted.size === 0) await admin.delete(pid, { author: AUTHOR });
-    else if (changes.size > 0) await admin.update(pid, Object.fromEntries(changes), { author: AUTHOR });
+    else if (changes.size > 0)
+      await admin.update(pid, Object.fromEntries(changes), { author: AUTHOR, deliverFirst: true });
 
     for (const [key, value] of target) owned.keys.set(key, { ...owned.keys.get(key), value });
     for (const [key] of released) owned.keys.delete(key);

@@ -1,0 +1,51 @@
+import { describe, expect, it } from 'vitest';
+import { speaker } from '../support/bundles.ts';
+import { startContainer } from '../support/container.ts';
+import { lacks } from '../support/programs.ts';
+
+/** Sets `word` with `deliverFirst`, and says each value that it got beside what the file said at that moment. */
+const early = (onDelivery) =>
+  speaker(
+    'early',
+    `{
+      const outcome = await context.get(ConfigAdmin).update('early', { word: 'new' }, { author: 'test', deliverFirst: true })
+        .then(() => 'written', () => 'refused');
+      return JSON.stringify({ outcome, seen });
+    }`,
+    {
+      top: "import fs from 'node:fs'; import { ConfigAdmin, defineSettings } from 'cruet/config'; const seen = [];",
+      before: `const file = context.framework.paths.etc + '/early.cfg';
+        const settings = defineSettings('early', { word: { type: 'string', description: 'A word' } });
+        context.use({ settings }, ({ settings: { word } }) => {
+          seen.push([word, fs.readFileSync(file, 'utf8')]);
+          if (seen.length === 2) { ${onDelivery} }
+        });`,
+    },
+  );
+
+async function change(onDelivery = '') {
+  const container = await startContainer({
+    files: { 'etc/early.cfg': 'word = old\n', 'deploy/early.ts': early(onDelivery) },
+  });
+  return { container, ...JSON.parse(await container.exec('early:say')) };
+}
+
+describe.skipIf(lacks('ssh'))('a change that is delivered first', () => {
+  it('reaches bundles ahead of the file, once, and is then written and recorded', async () => {
+    const { container, outcome, seen } = await change();
+    expect([outcome, seen.at(-1), seen.length]).toEqual(['written', ['new', 'word = old\n'], 2]);
+    expect(container.read('etc/early.cfg')).toBe('word = new\n');
+    expect(await container.exec('config:history early')).toMatch(/test.*word.*old.*new/s);
+  });
+
+  it('keeps an edit that is made to the file meanwhile', async () => {
+    const { container, outcome, seen } = await change("fs.appendFileSync(file, 'other = 1\\n');");
+    expect([outcome, seen.at(-1)[0]]).toEqual(['written', 'new']);
+    expect(container.read('etc/early.cfg')).toBe('word = new\nother = 1\n');
+  });
+
+  it('is taken back if it cannot be written', async () => {
+    const { outcome, seen } = await change("fs.appendFileSync(file, 'broken = \\\\u12\\n');");
+    expect([outcome, seen.map(([word]) => word)]).toEqual(['refused', ['old', 'new', 'old']]);
+  });
+});

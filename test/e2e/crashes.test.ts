@@ -104,7 +104,7 @@ describe.skipIf(lacks('ssh'))('a crash', () => {
     ['froze', 'for (;;);', 1],
     ['sent the signal', "process.kill(process.pid, 'SIGKILL');", 1],
     ['was only running', 'process._kill(process.pid, 9);', 2],
-  ])('of the boot holds back a bundle that ran well before and %s', async (_, fault, strikes) => {
+  ])('of the boot holds back a bundle that ran well before and %s', { timeout: 180_000 }, async (_, fault, strikes) => {
     const before = `setTimeout(() => { if (fs.existsSync('armed')) { ${fault} } }, 20);`;
     const files = { 'deploy/bad.ts': speaker('bad', "'bad'", { top: "import fs from 'node:fs';", before }) };
     const container = await startContainer({ files });

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { speaker } from '../support/bundles.ts';
@@ -36,21 +36,28 @@ test(`${KILLS} kills lose nothing that was acknowledged (seed ${SEED})`, { timeo
   const files = Object.assign({ 'deploy/bystander.ts': BYSTANDER }, ...WORKLOADS.map((each) => each.files));
   const container = await prepareContainer({ files });
   const steps = new Map(WORKLOADS.map((each) => [each, { acknowledged: 0, attempted: 0, count: 0 }]));
-  const counts = { duringBoot: 0, leftDebris: 0, inBundleCode: 0, heldBack: 0 };
+  const counts = { duringBoot: 0, leftDebris: 0 };
   let bootMs = 1000;
-  let lastSuspect: number | undefined;
+  let boots = 0;
+  const strikes = new Map();
   const convicted = new Set();
+
+  function noteSuspect() {
+    const path = container.path('data/bundles/running');
+    const marker = existsSync(path) ? readFileSync(path, 'utf8') : '';
+    const id = Number.parseInt(marker, 10);
+    // A boot that was killed early leaves the marker of the one before.
+    if (!id || strikes.has(statSync(path).mtimeMs)) return;
+    // What docs/live-change.md says cannot be told from guilt.
+    const again = [...strikes.values()].some((strike) => strike.id === id && strike.boots >= boots - 1);
+    if (marker.includes('!') || again) convicted.add(id);
+    strikes.set(statSync(path).mtimeMs, { id, boots });
+  }
 
   async function kill() {
     expect(await container.stop('SIGKILL'), container.output).toBe('SIGKILL');
     if (debrisOf(container).length > 0) counts.leftDebris++;
-    const marker = container.path('data/bundles/running');
-    const running = existsSync(marker) ? readFileSync(marker, 'utf8') : '';
-    const suspect = Number.parseInt(running, 10) || undefined;
-    if (suspect) counts.inBundleCode++;
-    // What docs/live-change.md says cannot be told from guilt.
-    if (suspect && (running.includes('!') || suspect === lastSuspect)) convicted.add(suspect);
-    lastSuspect = suspect;
+    noteSuspect();
   }
 
   async function killDuringBoot() {
@@ -82,7 +89,6 @@ test(`${KILLS} kills lose nothing that was acknowledged (seed ${SEED})`, { timeo
   async function acquit() {
     const { exec } = await connect(container);
     for (const id of convicted) await exec(`try { bundle:update ${id}; bundle:start ${id} } catch { echo gone }`);
-    counts.heldBack += convicted.size;
     convicted.clear();
   }
 
@@ -90,6 +96,7 @@ test(`${KILLS} kills lose nothing that was acknowledged (seed ${SEED})`, { timeo
     const began = performance.now();
     await container.start();
     bootMs = performance.now() - began;
+    boots++;
     if (convicted.size > 0) await acquit();
     else expect(container.output).toMatch(/^[^\n]* is ready[^\n]*\n$/);
     const session = await connect(container);
@@ -122,8 +129,8 @@ test(`${KILLS} kills lose nothing that was acknowledged (seed ${SEED})`, { timeo
   report(`Kills (seed ${SEED})`, {
     'kill -9s': `${KILLS}, of which ${counts.duringBoot} during a boot`,
     'that cut a write short, whose debris was then cleared': counts.leftDebris,
-    "while a blameless bundle's code ran": counts.inBundleCode,
-    'after which that bundle was held back': counts.heldBack,
+    "while a blameless bundle's code ran": strikes.size,
+    'after which that bundle was held back': container.log().match(/It is held back\.|Back to revision/g)?.length ?? 0,
     ...Object.fromEntries([...steps].map(([{ name }, { count }]) => [`acknowledged and kept: ${name}`, count])),
   });
   if (FULL) for (const [{ name }, { count }] of steps) expect(count, name).toBeGreaterThan(0);

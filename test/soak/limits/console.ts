@@ -61,8 +61,10 @@ export const CONSOLE = {
   async "A completer's time"(limit, { container, inside }) {
     await inside(provideCompleter, { name: 'never' });
     const session = await openConsole(container);
-    session.type('offer:never \t\r');
-    await expectToLast(limit, session.answers);
+    await expectToLast(limit, () => {
+      session.type('offer:never \t\r');
+      return session.answers();
+    });
   },
   async 'Candidates of a completion'(limit, { container, inside }) {
     await inside(provideCompleter, { name: 'many', count: limit + 1 });

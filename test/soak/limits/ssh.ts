@@ -29,6 +29,14 @@ async function loiter({ port }) {
   return socket;
 }
 
+async function expectTurnedAwayAfter(container, count, message) {
+  const sockets = [];
+  while (sockets.length < count) sockets.push(await loiter(container));
+  expect(await greetingAt(container.port)).toContain(message);
+  for (const socket of sockets) socket.destroy();
+  await expect.poll(() => greetingAt(container.port)).toMatch(/^SSH-/);
+}
+
 /** Makes the same attempt until the server ends the connection. Gives their number and the reason. */
 function persist({ port }, attempt) {
   let count = 0;
@@ -83,13 +91,10 @@ export const SSH = {
     await expectDefault(trial, PID, 'maxConnections', limit);
     await set(trial, { maxUnauthenticatedConnections: 2 * limit });
     // The trial's own connection is one.
-    for (let n = 1; n < limit; n++) await loiter(trial.container);
-    expect(await greetingAt(trial.container.port)).toContain(`maxConnections = ${limit}`);
+    await expectTurnedAwayAfter(trial.container, limit - 1, `maxConnections = ${limit}`);
   }),
-  async 'Connections not yet logged in'(limit, { container }) {
-    for (let n = 0; n < limit; n++) await loiter(container);
-    expect(await greetingAt(container.port)).toContain(`maxUnauthenticatedConnections = ${limit}`);
-  },
+  'Connections not yet logged in': (limit, { container }) =>
+    expectTurnedAwayAfter(container, limit, `maxUnauthenticatedConnections = ${limit}`),
   async 'Connections of one user'(_, trial) {
     await set(trial, { 'max-concurrent-sessions': 1 });
     await expect(connectWithLibrary(trial.container)).rejects.toThrow('max-concurrent-sessions = 1');

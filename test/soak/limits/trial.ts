@@ -21,8 +21,10 @@ export const long = (run) => Object.assign(run, { isLong: true });
 const INSIDE = speaker('inside', "JSON.stringify(await eval(fs.readFileSync('work/inside.js', 'utf8'))(api) ?? null)", {
   top: `import fs from 'node:fs';
 import { Log } from 'cruet/log';
+import { Route } from 'cruet/http';
+import { HealthCheck, MBean } from 'cruet/management';
 import { Realm, Security } from 'cruet/security';`,
-  before: 'const api = { context, Command, Log, Realm, Security };',
+  before: 'const api = { context, Command, HealthCheck, Log, MBean, Realm, Route, Security };',
 });
 
 export const CAPPED = { nodeArgs: ['--max-old-space-size=256'], files: { 'deploy/inside.ts': INSIDE } };

@@ -58,7 +58,7 @@ async function openConsole(container) {
   };
 }
 
-/** Gives the number of consoles that no longer answered. A few stay for each restart, so every run accepts some. */
+/** Gives the number of consoles that no longer answered. Some are typed into during each restart. */
 async function holdThroughRestarts(container, count, restarts) {
   const consoles = [];
   while (consoles.length < count) {
@@ -85,7 +85,8 @@ test.runIf(process.platform === 'linux')(
     // A second boot, so that the compiler's process is not among the descriptors.
     await container.stop();
     await container.start();
-    await holdThroughRestarts(container, CONSOLES / 5, RESTARTS / 5);
+    // As many consoles as later, since hash tables and pools keep the size that they once needed.
+    await holdThroughRestarts(container, CONSOLES, RESTARTS / 5);
     await expect.poll(async () => (await measure(container)).leaks).toEqual([]);
     // The boot guard keeps a file open for a while.
     await expect.poll(() => readdirSync(container.path('data/bundles'))).not.toContain('running');

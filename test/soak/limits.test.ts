@@ -78,7 +78,7 @@ describe.skipIf(lacks('ssh'))('just past the limit', () => {
     durations.sort((a, b) => a.took - b.took);
     const peak = /VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${container.process.pid}/status`, 'utf8'))[1];
     report('Limits, with a heap of at most 256 MB', {
-      tried: `${due.length}, of which ${due.length - durations.length} wait out a time or need very many files or sockets`,
+      tried: `${due.length}, of which ${due.filter(([what]) => CASES[what].isLong).length} wait out a time or need very many files or sockets`,
       'median of the others': `${durations[durations.length >> 1].took} ms`,
       slowest: `${durations.at(-1).took} ms (${durations.at(-1).what})`,
       'peak resident memory': `${Math.round(peak / 1024)} MiB`,

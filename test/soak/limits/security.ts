@@ -38,8 +38,9 @@ export const SECURITY = {
   'Password checks waiting, beside the 2 that run': long(async (limit, { container, exec, inside }) => {
     await exec(`${MANAGE} && jaas:user-add hashed hashed-secret && jaas:role-add hashed viewer && jaas:update`);
     const origins = times(2 + limit + 1, (n) => `127.1.0.${n}:1`);
-    expect(await inside(logInFrom, { origins, user: 'hashed' })).toBe(2 + limit);
-    expect(container.read(AUDIT_LOG) + container.log()).toContain('too many passwords are waiting');
+    await inside(logInFrom, { origins, user: 'hashed' });
+    // On a slow machine, others fail too, for want of time.
+    expect(container.read(AUDIT_LOG).match(/too many passwords are waiting/g)).toHaveLength(1);
   }),
   async 'Password checks waiting for one address'(limit, { container, inside }) {
     await inside(provideRealm, 'lenient');

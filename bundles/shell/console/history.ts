@@ -42,8 +42,11 @@ export class History {
     if (line === this.lines.at(-1) || this.#size === 0) return;
     this.lines = this.#latest([...this.lines, line]);
     await this.#withFile(async (path) => {
-      if (this.#linesInFile === 0 || this.#linesInFile >= 2 * this.#size)
-        await this.#save(path, await this.#load(path));
+      if (this.#needsRewriting) {
+        const lines = await this.#load(path);
+        // Another console may have seen to it meanwhile.
+        if (this.#needsRewriting) await this.#save(path, lines);
+      }
       await appendFile(path, `${JSON.stringify(line)}\n`, { mode: 0o600 });
       this.#linesInFile++;
     });
@@ -52,6 +55,10 @@ export class History {
   async clear(): Promise<void> {
     this.lines = [];
     await this.#withFile((path) => this.#save(path, []));
+  }
+
+  get #needsRewriting(): boolean {
+    return this.#linesInFile === 0 || this.#linesInFile >= 2 * this.#size;
   }
 
   #latest(lines: string[]): string[] {

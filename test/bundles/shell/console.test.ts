@@ -252,6 +252,15 @@ describe('history', () => {
     expect(readFileSync(fileOf(base), 'utf8')).toBe('{"version":1}\n');
   });
 
+  test('is not written anew by each console that opened while it was empty', async () => {
+    const shell = startShell();
+    const [first, second] = [await shell.open(), await shell.open()];
+    await first.expect('echo one\r', `one\n${P}`);
+    const { ino } = statSync(fileOf(shell.base));
+    await second.expect('echo two\r', `two\n${P}`);
+    expect(statSync(fileOf(shell.base)).ino).toBe(ino);
+  });
+
   test('leaves out secrets, however they are typed', async () => {
     const { base, open, exec } = startShell({ commands });
     const console = await open();

@@ -9,6 +9,7 @@ import { WORKLOADS } from './workloads.ts';
 
 const KILLS = Number(process.env.CRUET_KILLS ?? (FULL ? 200 : 12));
 const SHARE_DURING_BOOT = 0.3;
+const SHARE_AFTER_A_DEPLOYMENT = 0.5;
 const LONGEST_WORK_MS = 700;
 
 /** Blameless, but its code is often the code that is running. */
@@ -79,7 +80,11 @@ test(`${KILLS} kills lose nothing that was acknowledged (seed ${SEED})`, { timeo
       }
     };
     const working = WORKLOADS.map((workload) => work(workload).catch((error) => (killed ? undefined : error)));
-    await sleep(random() * Math.max(LONGEST_WORK_MS, bootMs));
+    // Without this wait, a slow machine would never get as far as an acknowledged deployment.
+    const slowest = steps.get(WORKLOADS.find(({ neverLost }) => neverLost));
+    const due = slowest.count + (random() < SHARE_AFTER_A_DEPLOYMENT ? 1 : 0);
+    await expect.poll(() => slowest.count, { interval: 10, timeout: 60_000 }).toBeGreaterThanOrEqual(due);
+    await sleep(random() * LONGEST_WORK_MS);
     killed = true;
     await kill();
     expect((await Promise.all(working)).filter(Boolean)).toEqual([]);

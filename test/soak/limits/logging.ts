@@ -1,5 +1,4 @@
 import { expect } from 'vitest';
-import { waitForLog } from '../../support/bundles.ts';
 import { converse } from '../../support/ssh.ts';
 
 const SET = 'config:property-set -p org.ops4j.pax.logging log4j2.appender.rolling';
@@ -33,11 +32,8 @@ export const LOGGING = {
     expect(stack).toContain(`cause ${limit}`);
     expect(stack).not.toContain(`cause ${limit + 1}`);
   },
-  async 'The smallest size for rotation'(limit, { container, exec }) {
-    await exec(`${SET}.policies.size.size ${limit - 1}`);
-    await waitForLog(container, new RegExp(`size\\.size.*${limit / 1024}KB`));
-    await exec(`${SET}.policies.size.size 16MB`);
-  },
+  'The smallest size for rotation': (limit, { refuses }) =>
+    refuses(`${SET}.policies.size.size ${limit - 1}`, `from ${limit / 1000}KB`),
   'Rotated log files': (limit, { refuses }) => refuses(`${SET}.strategy.max ${limit + 1}`, String(limit)),
   "A logger's name in `log:set`": (limit, { refuses }) =>
     refuses(`log:set DEBUG ${'a'.repeat(limit + 1)}`, `up to ${limit} characters`),

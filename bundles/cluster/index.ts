@@ -5,6 +5,7 @@ import { configCommands } from './commands/configs.ts';
 import { ClusterConsole } from './commands/console.ts';
 import { featureCommands } from './commands/features.ts';
 import { groupCommands } from './commands/groups.ts';
+import { obeyingLocalRules } from './commands/local-rules.ts';
 import { Member } from './node/member.ts';
 import { ClusterSettings } from './settings.ts';
 
@@ -13,7 +14,7 @@ export function start(context: BundleContext): void {
   let member: Member | CruetError = unconfigured;
   const cluster = new ClusterConsole(context, () => member);
   for (const commands of [groupCommands, configCommands, bundleCommands, featureCommands]) {
-    for (const command of commands(cluster)) context.provide(Command, command);
+    for (const command of commands(cluster)) context.provide(Command, obeyingLocalRules(context, command));
   }
 
   context.use({ settings: ClusterSettings }, async ({ settings }, scope) => {

@@ -132,6 +132,23 @@ describeWithEtcd('a cluster of three', async (cleanup) => {
     ).toContain(line.split(' ')[2]);
   });
 
+  test("a local command's ACL rules hold for its cluster twin", async () => {
+    const acl = (scope) => `org.apache.karaf.command.acl.${scope}`;
+    c.write({
+      [`etc/${acl('bundle')}.cfg`]: 'stop[/.*billing.*/] = admin\n',
+      [`etc/${acl('config')}.cfg`]: 'property-set[/.*prices.*/] = admin\n',
+    });
+    await c.exec(`config:property-list -p ${acl('bundle')}; config:property-list -p ${acl('config')}`);
+    for (const line of ['bundle-stop default billing', 'config-property-set default prices a 1']) {
+      await expect
+        .poll(async () => (await c.ssh(`cluster:${line}`, { user: 'manager' })).stdout)
+        .toContain('apply here too');
+    }
+    expect(c.read('data/security/audit.log')).toMatch(/refusal.*cluster:bundle-stop/);
+    expect(await failureOf(c, 'cluster:bundle-stop default other', 'manager')).not.toContain('credentials');
+    await c.exec(`config:delete ${acl('bundle')}; config:delete ${acl('config')}`);
+  });
+
   test('no acknowledged write is lost when all nodes write to one PID at once', async () => {
     const keysOf = (node) => Array.from({ length: 8 }, (_, index) => `${node.name}${index}`);
     const script = (node) => keysOf(node).map((key) => `cluster:config-property-set --no-wait default race ${key} 1`);

@@ -1,6 +1,6 @@
 // Builds the kernel and the public APIs into dist/, and each standard bundle into system/.
 import { execFileSync, spawnSync } from 'node:child_process';
-import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
@@ -142,11 +142,17 @@ function buildLink() {
   writeFileSync(join(folder, 'package.json'), JSON.stringify(manifest, null, 2));
 }
 
-/** A checkout is its own base, so only git knows its defaults. Without git, etc/ and deploy/ serve as they are. */
+/** A checkout is its own base, so only git knows its defaults. Without git, they are taken as they are. */
 function buildDefaults() {
   const git = (args, input) => spawnSync('git', args, { cwd: root, input });
   const listed = existsSync(join(root, '.git')) ? git(['ls-files', '-z', 'etc', 'deploy']) : undefined;
-  if (listed?.status !== 0) return;
+  if (listed?.status !== 0) {
+    for (const folder of ['etc', 'deploy']) {
+      const names = readdirSync(join(root, folder)).filter((name) => /\.(cfg|link|script)$|^system\./.test(name));
+      for (const name of names) cpSync(join(root, folder, name), join(root, 'dist', 'defaults', folder, name));
+    }
+    return;
+  }
   const { status, stderr } = git(['checkout-index', '-z', '--stdin', '--prefix=dist/defaults/'], listed.stdout);
   if (status !== 0) throw new Error(`Cannot copy the default files out of git: ${stderr}`);
 }

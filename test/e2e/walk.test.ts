@@ -79,6 +79,7 @@ describe.skipIf(lacks('ssh', 'tmux', 'git'))('the walk', () => {
     mkdirSync(join(clone, 'out'));
     await must(clone, 'npm', 'pack', '--pack-destination', 'out');
     const project = await walkInstalled(join(clone, 'out', readdirSync(join(clone, 'out'))[0]));
-    expect(readdirSync(join(project, 'node_modules/cruet/etc')).filter((name) => /key|users/.test(name))).toEqual([]);
+    const shipped = readdirSync(join(project, 'node_modules/cruet'), { recursive: true });
+    expect(shipped.filter((name) => /^(etc|deploy|data)\b|\.key\b|(users|keys)\.properties/.test(name))).toEqual([]);
   });
 });

@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync, symlinkSync } from 'node:fs';
 import { expect } from 'vitest';
-import { OPEN, REPLACE, rawSftp } from '../../support/sftp.ts';
+import { OPEN, rawSftp } from '../../support/sftp.ts';
 import { long, times } from './trial.ts';
 
 async function holdOpen(container, count, user = 'karaf') {
@@ -43,11 +43,9 @@ export const FILES = {
     expect(await ask('stat', `/system/link${limit}`)).toHaveProperty('size');
     expect((await ask('stat', `/system/link${limit + 1}`)).message).toContain('Too many levels');
   },
-  'Files in one folder upload to `deploy/`': long(async (limit, { container }) => {
-    const { must, ask } = await rawSftp(container);
-    await must('mkdir', '/deploy/many', 0);
-    for (let n = 0; n < limit; n++) await must('close', (await must('open', `/deploy/many/${n}`, REPLACE, 0)).data);
-    expect((await ask('open', '/deploy/many/last', REPLACE, 0)).message).toContain(`may have ${limit} files`);
+  'Files in one folder upload to `deploy/`': long(async (limit, { container, refuses }) => {
+    const files = times(limit + 1, (n) => `C0644 0 ${n}\n\0`).join('');
+    await refuses('scp -r -t /deploy', `may have ${limit} files`, `D0755 0 many\n${files}E\n`);
     expect(existsSync(container.path('deploy/many/0'))).toBe(false);
   }),
   'A control line of legacy SCP': (limit, { refuses }) =>

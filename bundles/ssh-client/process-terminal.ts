@@ -1,5 +1,5 @@
 import { openSync } from 'node:fs';
-import { Writable } from 'node:stream';
+import { PassThrough, Writable } from 'node:stream';
 import type { Terminal } from 'cruet/shell';
 import type { Operator } from './operator.ts';
 
@@ -25,12 +25,22 @@ async function ask(prompt: string, hidden: boolean): Promise<string | undefined>
     return undefined;
   }
   const output = hidden ? new Writable({ write: (_chunk, _encoding, done) => done() }) : process.stderr;
-  const reader = createInterface({ input, output, terminal: true });
+  // readline would swallow what is typed ahead, so it gets this one line only.
+  const line = new PassThrough();
+  const forward = (chunk: Buffer): void => {
+    const [head = ''] = /^[^\r\n]*(\r\n?|\n)?/.exec(chunk.toString('latin1')) ?? [];
+    if (head.length < chunk.length) input.pause().unshift(chunk.subarray(head.length));
+    line.write(chunk.subarray(0, head.length));
+  };
+  const ended = (): void => void line.end();
+  input.setRawMode(true).on('data', forward).once('end', ended).resume();
+  const reader = createInterface({ input: line, output, terminal: true });
   if (hidden) process.stderr.write(prompt);
   const answer = await new Promise<string | undefined>((resolve) => {
     reader.once('close', () => resolve(undefined)).question(prompt, resolve);
   });
   reader.close();
+  input.off('data', forward).off('end', ended).pause().setRawMode(false);
   if (hidden || answer === undefined) process.stderr.write('\n');
   if (input !== process.stdin) input.destroy();
   return answer;

@@ -209,8 +209,8 @@ describe.skipIf(lacks('tmux'))('in a terminal', () => {
     await terminal.waitFor('(y/n)');
     terminal.enter('y');
     await terminal.waitFor('Passphrase for');
-    terminal.enter('sesame');
-    terminal.enter('while stty size; do sleep 0.2; done');
+    // What is typed ahead, behind the answer, reaches the shell.
+    terminal.enter('sesame\rwhile stty size; do sleep 0.2; done');
     await terminal.waitFor('60 100');
     terminal.resize(70, 50);
     await terminal.waitFor('50 70');

@@ -2,6 +2,9 @@
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 
+// With this set, Node 20 reads every root certificate before it runs anything, at each start of a child.
+delete process.env.NODE_EXTRA_CA_CERTS;
+
 const MODULES = [
   'test/support/cluster.ts',
   'test/support/container.ts',

@@ -19,7 +19,7 @@ const MAX_ATTEMPTS = 5;
 /** Another program that wrote the file this recently may not have finished. */
 const SETTLE_MS = 40;
 /** How long the bundles that got a change ahead of its write have the processor and the disk to themselves. */
-const HEAD_START_MS = 50;
+const HEAD_START_MS = 100;
 
 export interface Edit extends Origin {
   readonly changes: ConfigChanges;

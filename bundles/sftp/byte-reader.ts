@@ -2,6 +2,10 @@ import { CruetError } from 'cruet';
 
 const NEWLINE = 10;
 
+function cutShort(): CruetError {
+  return new CruetError('EPIPE', 'The input ended in the middle of a message');
+}
+
 /** Cuts a stream into the pieces that a protocol asks for. It takes no more input than those need. */
 export class ByteReader {
   readonly #chunks: AsyncIterator<Uint8Array>;
@@ -14,11 +18,7 @@ export class ByteReader {
 
   /** Waits for more input, or for its end. */
   async isAtEnd(): Promise<boolean> {
-    while (this.#chunk.length === 0) {
-      const { done, value } = await this.#chunks.next();
-      if (done) return true;
-      this.#chunk = Buffer.from(value.buffer, value.byteOffset, value.length);
-    }
+    while (this.#chunk.length === 0) if (!this.#accept(await this.#chunks.next())) return true;
     return false;
   }
 
@@ -27,7 +27,8 @@ export class ByteReader {
     if (this.#chunk.length >= count) return this.#take(count);
     if (this.#joined.length < count) this.#joined = Buffer.allocUnsafe(count);
     for (let filled = 0; filled < count; ) {
-      await this.#requireMore();
+      // A large packet comes in many chunks, so this awaits each directly.
+      if (this.#chunk.length === 0 && !this.#accept(await this.#chunks.next())) throw cutShort();
       filled += this.#take(count - filled).copy(this.#joined, filled);
     }
     return this.#joined.subarray(0, count);
@@ -50,7 +51,12 @@ export class ByteReader {
   }
 
   async #requireMore(): Promise<void> {
-    if (await this.isAtEnd()) throw new CruetError('EPIPE', 'The input ended in the middle of a message');
+    if (await this.isAtEnd()) throw cutShort();
+  }
+
+  #accept({ done, value }: IteratorResult<Uint8Array>): boolean {
+    if (!done) this.#chunk = Buffer.isBuffer(value) ? value : Buffer.from(value.buffer, value.byteOffset, value.length);
+    return !done;
   }
 
   #take(count: number): Buffer {

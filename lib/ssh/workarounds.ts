@@ -5,6 +5,7 @@ import type { Channel, Client, Connection, PublicKeyAuthContext, Session } from 
 import constants from 'ssh2/lib/protocol/constants.js';
 import crypto from 'ssh2/lib/protocol/crypto.js';
 import utils from 'ssh2/lib/protocol/utils.js';
+import { type PacketMaker, recycle, takeLentPackets } from './packet-pool.ts';
 import { strings, uint32 } from './wire.ts';
 
 interface Flow {
@@ -33,6 +34,7 @@ interface Protocol {
   _kex: { remoteExtInfoEnabled?: boolean; _remoteKexinit: Buffer };
   _offer: { lists: Record<'kex' | 'serverHostKey', { array: string[] }> };
   _queue?: unknown[];
+  _cipher: PacketMaker;
   _packetRW: { write: { allocStart: number; alloc(length: number): Buffer; finalize(packet: Buffer): Buffer } };
   _onHandshakeComplete(negotiated: unknown): void;
   _handlers: {
@@ -57,6 +59,7 @@ interface ConnectionInsides extends NodeJS.EventEmitter {
   };
 }
 
+const NOTHING = Buffer.alloc(0);
 const MESSAGE = { disconnect: 1, extensionInfo: 7 };
 const KEXINIT_LISTS_START = 17;
 const DISCONNECT_CODE = { byApplication: 11, noMoreLogins: 14 };
@@ -242,6 +245,10 @@ export function writeToChannel(channel: Channel, data: Uint8Array, toStderr: boo
     else if (socket.writableLength > SOCKET_BACKLOG) socket.once('drain', done);
     else done();
   });
+  const { _cipher, _queue } = insides._client._protocol;
+  const packets = _queue ? [] : takeLentPackets(_cipher);
+  // The callback of an empty write says that the socket is done with all before it.
+  if (packets.length > 0 && socket.writable) socket.write(NOTHING, (error) => error || recycle(packets));
   socket.uncork();
 }
 

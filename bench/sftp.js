@@ -64,6 +64,8 @@ async function throughput(cleanup) {
     'Login and exit, part of each run',
     await alternate(ROUNDS, { ours: login(servers.ours), theirs: login(servers.theirs) }),
   );
+  // The first transfers of a process run before V8 has optimised their code.
+  await compare(`put ${large} copy`, [], [large, container.path('copy')], 2);
   for (const cipher of CIPHERS) {
     const flags = ['-c', cipher];
     const name = cipher.split('@')[0];

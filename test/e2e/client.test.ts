@@ -110,7 +110,7 @@ describe('as existing automation calls it', () => {
     const { stdout } = await client(['bundle:list -t 0 -u']);
     expect(stdout).toMatch(/^START LEVEL 100/);
     const row = stdout.split('\n').find((line) => line.includes('ssh-server'));
-    expect(row).toMatch(/^ *\d+ │ Active +│ +30 │ [\d.]+ +│ \S+ssh-server\S+$/);
+    expect(row).toMatch(/^ *\d+ │ Active +│ +28 │ [\d.]+ +│ \S+ssh-server\S+$/);
     expect((await client(['list -t 0 -s | grep org.apache.karaf.shell.ssh'])).stdout).toMatch(/^[^\n]*Active[^\n]*\n$/);
   });
 

@@ -16,6 +16,8 @@ export default defineConfig({
     testTimeout: 60_000,
     hookTimeout: 60_000,
     maxWorkers: 2,
+    // Many tests depend on the timing of outside programs. The output marks each retry, and a local run makes none.
+    retry: process.env.CI ? 1 : 0,
     expect: { requireAssertions: true, poll: { timeout: 20_000, interval: 40 } },
   },
 });

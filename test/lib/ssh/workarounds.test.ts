@@ -112,9 +112,12 @@ describe.skipIf(lacks('ssh', 'ssh-agent'))('with OpenSSH', () => {
     const key = makeKey(join(temporaryFolder(), 'key'));
     const onExec = async (channel, _session, connection) => {
       const agent = new ssh2.AgentProtocol(true);
-      agent.pipe(await openAgentChannel(connection)).pipe(agent);
+      const forwarded = await openAgentChannel(connection);
+      agent.pipe(forwarded).pipe(agent);
       agent.getIdentities((_, [first]) => {
-        channel.write(first.getPublicSSH().toString('base64'), () => disconnect(connection, 'Done'));
+        // An orderly end: at a disconnect, OpenSSH drops the output that it has yet to print.
+        forwarded.close();
+        channel.write(first.getPublicSSH().toString('base64'), () => finish(channel));
       });
     };
     const { stdout } = await (await startServer({ onExec })).ssh(['-A'], { env: await startAgent(key) });

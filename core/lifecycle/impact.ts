@@ -2,6 +2,7 @@ import type { Impact, Manifest } from '../contracts/bundle.ts';
 import type { Parts } from '../parts.ts';
 import type { ServiceEntry } from '../services/registry.ts';
 import { isWithin } from '../services/scope.ts';
+import type { Provision } from '../services/scope-host.ts';
 import { UseBlock } from '../services/use-block.ts';
 import type { BundleRecord } from './record.ts';
 import { inRange } from './resolver.ts';
@@ -31,8 +32,7 @@ function serviceImpacts(stopping: ReadonlyMap<BundleRecord, boolean>, { registry
   const impacts = new Map<string, Impact>();
   /** Each service that is withdrawn, and whether it is for good. */
   const withdrawn = new Map<ServiceEntry, boolean>();
-  for (const [record, gone] of stopping)
-    for (const entry of record.run?.provided.keys() ?? []) withdrawn.set(entry, gone);
+  for (const [record, gone] of stopping) for (const { entry } of provisionsOf(record)) withdrawn.set(entry, gone);
 
   for (const [entry, gone] of withdrawn) {
     for (const holder of registry.holdersOf(entry)) {
@@ -46,11 +46,15 @@ function serviceImpacts(stopping: ReadonlyMap<BundleRecord, boolean>, { registry
         );
       const reason = `uses the service ${entry.key} of ${entry.bundle.name}`;
       impacts.set(`${user.id} ${waits} ${reason}`, { bundle: user.view, effect: waits ? 'wait' : 'rebind', reason });
-      for (const [provided, scope] of user.run?.provided ?? []) {
+      for (const { entry: provided, scope } of provisionsOf(user)) {
         if (holder.scope && isWithin(scope, holder.scope))
           withdrawn.set(provided, waits || withdrawn.get(provided) === true);
       }
     }
   }
   return [...impacts.values()];
+}
+
+function provisionsOf(record: BundleRecord): Provision[] {
+  return record.run?.provided.newestFirst().reverse() ?? [];
 }

@@ -2,15 +2,15 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Bundle } from '../contracts/bundle.ts';
 import type { BundleModule, HandOverOptions, StartReason, StopReason } from '../contracts/context.ts';
 import type { Logger } from '../contracts/log.ts';
-import type { Scope } from '../contracts/scope.ts';
 import { CruetError, codeOf, messageOf } from '../errors.ts';
 import type { Events } from '../events.ts';
 import type { Parts } from '../parts.ts';
 import { describeLeftovers, Owner } from '../resources/owner.ts';
+import { Chain } from '../services/chain.ts';
 import type { Lifetime } from '../services/lifetime.ts';
-import type { ServiceEntry, ServiceRegistry } from '../services/registry.ts';
+import type { ServiceRegistry } from '../services/registry.ts';
 import { lifetimeFor } from '../services/scope.ts';
-import type { ScopeHost } from '../services/scope-host.ts';
+import type { Provision, ScopeHost } from '../services/scope-host.ts';
 import type { Tracker } from '../services/tracker.ts';
 import type { UseBlock } from '../services/use-block.ts';
 import { interruptAfter, isPromise, within } from '../time-limit.ts';
@@ -27,7 +27,7 @@ export class BundleRun implements ScopeHost {
   readonly events: Events;
   readonly owner: Owner;
   readonly log: Logger;
-  readonly provided = new Map<ServiceEntry, Scope>();
+  readonly provided = new Chain<Provision>();
   readonly blocks = new Set<UseBlock>();
   readonly trackers = new Set<Tracker>();
   readonly claimed = new Set<string>();
@@ -93,7 +93,7 @@ export class BundleRun implements ScopeHost {
   async stop(reason: StopReason): Promise<Legacy | undefined> {
     this.phase = 'stopping';
     // Its users let go first, while the services still work.
-    for (const entry of [...this.provided.keys()].reverse()) {
+    for (const { entry } of this.provided.newestFirst()) {
       const released = this.registry.unregister(entry);
       if (released) await released;
     }

@@ -4,6 +4,8 @@ import { type FilterNode, matchesNode } from './filter-match.ts';
 const MAX_FILTER_LENGTH = 65_536;
 const MAX_FILTER_DEPTH = 64;
 const MAX_RECENT_TREES = 64;
+/** The commonest filter by far, and quicker to read again than to remember. */
+const PLAIN_EQUALITY = /^\(([\w.-]+)=([^\\()*]*)\)$/;
 
 /** A key's filter is parsed when the key is made and again at each look-up. */
 const recentTrees = new Map<string, FilterNode>();
@@ -28,6 +30,8 @@ export function parseFilterTree(text: string): FilterNode {
   if (text.length > MAX_FILTER_LENGTH) {
     throw new CruetError('INVALID_FILTER', `The filter is longer than ${MAX_FILTER_LENGTH} characters. Shorten it.`);
   }
+  const [, name, value] = PLAIN_EQUALITY.exec(text) ?? [];
+  if (name !== undefined && value !== undefined) return { kind: 'compare', name, operator: '=', value };
   let tree = recentTrees.get(text);
   if (!tree) {
     tree = new FilterParser(text).parse();

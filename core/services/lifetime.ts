@@ -1,5 +1,6 @@
 import type { Cleanup, Registration } from '../contracts/scope.ts';
 import { isPromise } from '../time-limit.ts';
+import { Chain } from './chain.ts';
 
 const DONE = Promise.resolve();
 
@@ -8,7 +9,7 @@ export const CLOSED: Registration = { close: () => DONE };
 /** A list of things to undo: async, newest first, safe to repeat. `release` runs one, and never throws or rejects. */
 export class Lifetime {
   readonly #release: (undo: () => unknown) => unknown;
-  readonly #undos = new Set<() => unknown>();
+  readonly #undos = new Chain<() => unknown>();
   #controller: AbortController | undefined;
   #closed = false;
   #closing: Promise<void> | undefined;
@@ -41,12 +42,12 @@ export class Lifetime {
       pending = undefined;
       if (run) result = run();
       // While it is under way, closing the whole must still wait for it.
-      if (isPromise(result)) void result.then(() => this.#undos.delete(undo));
-      else this.#undos.delete(undo);
+      if (isPromise(result)) void result.then(() => this.#undos.remove(link));
+      else this.#undos.remove(link);
       return result;
     };
+    const link = this.#undos.add(undo);
     if (this.#closed) undo();
-    else this.#undos.add(undo);
     // Most undos are done at once, and a promise is the dearest part of one.
     return { close: () => (isPromise(undo()) ? Promise.resolve(result).then(() => {}) : DONE) };
   }
@@ -62,7 +63,7 @@ export class Lifetime {
   async #undoAll(): Promise<void> {
     const controller = this.#controller;
     if (controller) this.#release(() => controller.abort());
-    for (const undo of [...this.#undos].reverse()) {
+    for (const undo of this.#undos.newestFirst()) {
       const result = undo();
       if (isPromise(result)) await result;
     }

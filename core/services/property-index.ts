@@ -1,3 +1,4 @@
+import { Chain, type Link } from './chain.ts';
 import { type FilterNode, propertyOf } from './filter-match.ts';
 
 interface Indexed {
@@ -8,16 +9,22 @@ const MAX_INDEXED_PROPERTIES = 32;
 
 /** A set whose members can be found by a property's value. A property is indexed when first asked for. */
 export class PropertyIndex<T extends Indexed> {
-  readonly members = new Set<T>();
+  readonly #members = new Chain<T>();
   readonly #byProperty = new Map<string, Map<unknown, Set<T>>>();
 
-  add(member: T): void {
-    this.members.add(member);
-    for (const [name, byValue] of this.#byProperty) file(byValue, member, name);
+  get isEmpty(): boolean {
+    return this.#members.isEmpty;
   }
 
-  delete(member: T): void {
-    this.members.delete(member);
+  add(member: T): Link<T> {
+    for (const [name, byValue] of this.#byProperty) file(byValue, member, name);
+    return this.#members.add(member);
+  }
+
+  delete(link: Link<T>): void {
+    const member = link.value;
+    this.#members.remove(link);
+    if (this.#byProperty.size > 0 && this.isEmpty) this.#byProperty.clear();
     for (const [name, byValue] of this.#byProperty) {
       for (const value of valuesOf(member, name)) {
         const filed = byValue.get(value);
@@ -27,18 +34,25 @@ export class PropertyIndex<T extends Indexed> {
   }
 
   /** Every member that matches the filter, and perhaps others. */
-  candidates(filter: FilterNode): ReadonlySet<T> {
+  candidates(filter: FilterNode | undefined): Iterable<T> {
+    return (filter && this.#narrow(filter)) ?? this.#members.newestFirst();
+  }
+
+  /** Nothing if the index cannot rule any member out. */
+  #narrow(filter: FilterNode): ReadonlySet<T> | undefined {
     switch (filter.kind) {
       case 'compare':
-        return filter.operator === '=' ? this.#equalTo(filter.name, filter.value) : this.members;
+        return filter.operator === '=' ? this.#equalTo(filter.name, filter.value) : undefined;
       case 'and':
-        return filter.operands.map((each) => this.candidates(each)).reduce((a, b) => (b.size < a.size ? b : a));
+        return filter.operands
+          .map((each) => this.#narrow(each))
+          .reduce((a, b) => (!a || (b && b.size < a.size) ? b : a));
       case 'or': {
-        const sets = filter.operands.map((each) => this.candidates(each));
-        return sets.includes(this.members) ? this.members : union(sets);
+        const sets = filter.operands.map((each) => this.#narrow(each));
+        return sets.every((set) => set !== undefined) ? union(sets) : undefined;
       }
       default:
-        return this.members;
+        return undefined;
     }
   }
 
@@ -49,13 +63,15 @@ export class PropertyIndex<T extends Indexed> {
       const [oldest] = this.#byProperty.keys();
       if (oldest !== undefined && this.#byProperty.size >= MAX_INDEXED_PROPERTIES) this.#byProperty.delete(oldest);
       byValue = new Map();
-      for (const member of this.members) file(byValue, member, name);
+      for (const member of this.#members.newestFirst()) file(byValue, member, name);
       this.#byProperty.set(name, byValue);
     }
-    const found = [byValue.get(text), byValue.get(Number(text)), byValue.get(BOOLEANS)].filter(
-      (set) => set !== undefined,
-    );
-    return found.length === 1 && found[0] ? found[0] : union(found);
+    const number = Number(text);
+    const asText = byValue.get(text);
+    const asNumber = Number.isNaN(number) ? undefined : byValue.get(number);
+    const booleans = byValue.get(BOOLEANS);
+    if (asText && !asNumber && !booleans) return asText;
+    return union([asText, asNumber, booleans].filter((set) => set !== undefined));
   }
 }
 

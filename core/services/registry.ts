@@ -2,11 +2,13 @@ import type { Bundle } from '../contracts/bundle.ts';
 import type { ServiceProperties, ServiceReference } from '../contracts/scope.ts';
 import type { Events } from '../events.ts';
 import type { Owner } from '../resources/owner.ts';
+import type { Link } from './chain.ts';
 import { parseFilterTree } from './filter.ts';
 import { type FilterNode, matchesNode } from './filter-match.ts';
 import { PropertyIndex } from './property-index.ts';
 
 const REQUEST_PROPERTY = 'service.request';
+const NO_PROPERTIES: ServiceProperties = {};
 const KERNEL_PROPERTIES = new Set(['objectClass', 'service.id', 'service.bundleid', '__proto__']);
 
 export interface Query {
@@ -29,6 +31,8 @@ interface Watch {
   readonly watcher: Watcher;
 }
 
+type Index = PropertyIndex<ServiceEntry>;
+
 interface Provider {
   readonly bundle: Bundle;
   readonly owner: Owner;
@@ -38,11 +42,13 @@ export class ServiceEntry<T = unknown> implements ServiceReference<T> {
   readonly id: number;
   readonly key: string;
   readonly service: T;
-  properties: ServiceProperties = {};
+  properties = NO_PROPERTIES;
   ranking = 0;
   registered = true;
   readonly #provider: Provider;
   readonly #registry: ServiceRegistry;
+  #placeInKey: Link<ServiceEntry> | undefined;
+  #placeInAll: Link<ServiceEntry> | undefined;
 
   constructor(registry: ServiceRegistry, provider: Provider, id: number, key: string, service: T) {
     this.#registry = registry;
@@ -64,6 +70,16 @@ export class ServiceEntry<T = unknown> implements ServiceReference<T> {
     return this.#provider.owner.run(() => action(this.service));
   }
 
+  join(ofKey: Index, all: Index): void {
+    this.#placeInKey = ofKey.add(this);
+    this.#placeInAll = all.add(this);
+  }
+
+  leave(ofKey: Index, all: Index): void {
+    if (this.#placeInKey) ofKey.delete(this.#placeInKey);
+    if (this.#placeInAll) all.delete(this.#placeInAll);
+  }
+
   /** Copies them, since the indexes must not change behind the registry's back. */
   assign(given: ServiceProperties | undefined): void {
     const properties: Record<string, unknown> = {
@@ -83,8 +99,10 @@ export class ServiceEntry<T = unknown> implements ServiceReference<T> {
 export class ServiceRegistry {
   readonly #events: Events;
   readonly #all = new PropertyIndex<ServiceEntry>();
-  readonly #byKey = new Map<string, PropertyIndex<ServiceEntry>>();
+  readonly #byKey = new Map<string, Index>();
   readonly #watches = new Map<string, Set<Watch>>();
+  /** Its index is kept, though empty: the key that has just lost its last service is the likeliest to get one. */
+  #lastEmptied: string | undefined;
   #nextId = 1;
 
   constructor({ events }: { events: Events }) {
@@ -133,7 +151,7 @@ export class ServiceRegistry {
     if (!index) return [];
     const filter = query.request === undefined ? query.filter : answersTo(query.request);
     const found: ServiceEntry[] = [];
-    for (const entry of filter ? index.candidates(filter) : index.members) {
+    for (const entry of index.candidates(filter)) {
       if (satisfies(entry, query)) found.push(entry);
     }
     return found.length > 1 ? found.sort((a, b) => b.ranking - a.ranking || a.id - b.id) : found;
@@ -142,7 +160,7 @@ export class ServiceRegistry {
   /** By id. */
   all(filterText?: string): ServiceEntry[] {
     const filter = filterText === undefined ? undefined : parseFilterTree(filterText);
-    return [...(filter ? this.#all.candidates(filter) : this.#all.members)]
+    return [...this.#all.candidates(filter)]
       .filter((entry) => !filter || matchesNode(filter, entry.properties))
       .sort((a, b) => a.id - b.id);
   }
@@ -166,8 +184,9 @@ export class ServiceRegistry {
 
   #watchesOf(entry: ServiceEntry): Watch[] {
     const request = entry.properties[REQUEST_PROPERTY];
-    const general = this.#watches.get(entry.key) ?? [];
-    return [...general, ...((typeof request === 'number' && this.#watches.get(topicOf(entry.key, request))) || [])];
+    const general = this.#watches.get(entry.key);
+    const special = typeof request === 'number' ? this.#watches.get(topicOf(entry.key, request)) : undefined;
+    return general || special ? [...(general ?? []), ...(special ?? [])] : [];
   }
 
   #notify(entry: ServiceEntry, watches: readonly Watch[]): Promise<unknown> | undefined {
@@ -184,15 +203,17 @@ export class ServiceRegistry {
       index = new PropertyIndex();
       this.#byKey.set(entry.key, index);
     }
-    index.add(entry);
-    this.#all.add(entry);
+    entry.join(index, this.#all);
   }
 
   #unindex(entry: ServiceEntry): void {
     const index = this.#byKey.get(entry.key);
-    index?.delete(entry);
-    if (index?.members.size === 0) this.#byKey.delete(entry.key);
-    this.#all.delete(entry);
+    if (!index) return;
+    entry.leave(index, this.#all);
+    const earlier = this.#lastEmptied;
+    if (!index.isEmpty || earlier === entry.key) return;
+    if (earlier !== undefined && this.#byKey.get(earlier)?.isEmpty) this.#byKey.delete(earlier);
+    this.#lastEmptied = entry.key;
   }
 }
 

@@ -2,9 +2,16 @@ import type { Bundle } from '../contracts/bundle.ts';
 import type { Scope } from '../contracts/scope.ts';
 import type { Events } from '../events.ts';
 import type { Owner } from '../resources/owner.ts';
+import type { Chain } from './chain.ts';
 import type { ServiceEntry, ServiceRegistry } from './registry.ts';
 import type { Tracker } from './tracker.ts';
 import type { UseBlock } from './use-block.ts';
+
+/** A service, with the scope that provided it. */
+export interface Provision {
+  readonly entry: ServiceEntry;
+  readonly scope: Scope;
+}
 
 /** The run of a bundle, as its scopes see it. */
 export interface ScopeHost {
@@ -13,8 +20,7 @@ export interface ScopeHost {
   readonly bundle: Bundle;
   readonly owner: Owner;
   readonly stopping: boolean;
-  /** Each service, with the scope that provided it. */
-  readonly provided: Map<ServiceEntry, Scope>;
+  readonly provided: Chain<Provision>;
   readonly blocks: Set<UseBlock>;
   readonly trackers: Set<Tracker>;
   /** Calls the bundle's code as the bundle, within the time limit. */

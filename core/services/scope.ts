@@ -69,9 +69,9 @@ export class BundleScope implements Scope {
     let registration = CLOSED;
     // A watcher may close this scope as soon as it hears of the service, so the undo is in place first.
     const prepare = (entry: ServiceEntry): void => {
-      host.provided.set(entry, this);
+      const link = host.provided.add({ entry, scope: this });
       registration = this.#lifetime.addOwn(() => {
-        host.provided.delete(entry);
+        host.provided.remove(link);
         return host.registry.unregister(entry);
       });
     };

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { escapeFilterValue, parseFilter } from '../../../core/api.ts';
+import { escapeFilterValue, parseFilter, parseFilterTree } from '../../../core/api.ts';
 
 const properties = { name: 'Main DB', port: 5432, up: true, tags: ['a', 'b*c'], big: 10n, empty: '', 'x.y': '(z)' };
 
@@ -79,4 +79,22 @@ describe('LDAP filters', () => {
       { seed: 3, numRuns: 5000 },
     );
   });
+});
+
+it('reads a plain equality as the full parser does', () => {
+  const text = fc.string({ unit: fc.constantFrom(...'ab1.-_ =<~*\\()\n') });
+  const outcome = (filter) => {
+    try {
+      return parseFilterTree(filter);
+    } catch (error) {
+      return error.code;
+    }
+  };
+  fc.assert(
+    // A blank in front changes no meaning, and takes the long way.
+    fc.property(fc.constantFrom('a', 'a.b-c_1', ' a', 'a<', ''), text, (name, value) => {
+      expect(outcome(`(${name}=${value})`)).toEqual(outcome(` (${name}=${value})`));
+    }),
+    { seed: 2, numRuns: 2000 },
+  );
 });

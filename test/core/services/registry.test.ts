@@ -39,8 +39,8 @@ describe('the service registry', () => {
   it('looks at one candidate for an equality among 10,000', () => {
     const index = new PropertyIndex();
     for (let n = 0; n < 10_000; n++) index.add({ properties: { n, name: `s${n}`, kind: 'same' } });
-    expect(index.candidates(parseFilterTree('(&(kind=same)(name=s77))')).size).toBe(1);
-    expect(index.candidates(parseFilterTree('(|(n=5)(N=6))')).size).toBe(2);
+    expect([...index.candidates(parseFilterTree('(&(kind=same)(name=s77))'))]).toHaveLength(1);
+    expect([...index.candidates(parseFilterTree('(|(n=5)(N=6))'))]).toHaveLength(2);
   });
 
   it('finds through its indexes what a scan finds', async () => {

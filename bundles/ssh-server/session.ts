@@ -5,7 +5,7 @@ import type { Connection, ServerChannel, Session } from 'ssh2';
 import { inputOf } from '../../lib/ssh/channel-input.ts';
 import { ChannelWriter } from '../../lib/ssh/channel-writer.ts';
 import { BATCH_VARIABLE } from '../../lib/ssh/records.ts';
-import { mendSession, openAgentChannel } from '../../lib/ssh/workarounds.ts';
+import { mendSession, openAgentChannel, tapChannel } from '../../lib/ssh/workarounds.ts';
 import { FORWARDED_AGENT, type ForwardedAgent } from './api.ts';
 import { dispatch, mayHaveSubsystem, type Request } from './dispatch.ts';
 import type { Hub } from './hub.ts';
@@ -88,7 +88,7 @@ export class RemoteSession {
     this.isConsole = request.type === 'shell' && this.#terminal !== undefined;
     dispatch(this.#hub, request, {
       identity: this.#identity,
-      input: inputOf(channel, signal),
+      input: inputOf(channel, signal, tapChannel),
       write: async (data) => (signal.aborted ? undefined : writer.write(data)),
       // A terminal has one stream, and two would reach the screen out of order.
       writeError: async (data) => (signal.aborted ? undefined : writer.write(data, !this.#terminal)),

@@ -3,11 +3,20 @@ import { randomFillSync } from 'node:crypto';
 /** Only full packets of a bulk transfer are worth keeping. */
 const MIN_POOLED_BYTES = 32_000;
 const MAX_SPARE_PACKETS = 64;
+const MAX_SHAPES = 32;
 /** A packet starts with its length and that of its padding. */
 const HEADER_BYTES = 5;
 
 export interface PacketMaker {
   allocPacket(payloadLength: number): Buffer;
+}
+
+/** How the cipher lays out the packet for a payload of some length. */
+interface Shape {
+  readonly length: number;
+  /** The length in its header. */
+  readonly stated: number;
+  readonly padding: number;
 }
 
 const spare: Buffer[] = [];
@@ -24,18 +33,16 @@ export function takeLentPackets(maker: PacketMaker): Buffer[] {
   if (known) return known.splice(0);
   const packets: Buffer[] = [];
   const allocate = maker.allocPacket.bind(maker);
-  let shape: { payloadLength: number; length: number; header: Buffer } | undefined;
+  const shapes = new Map<number, Shape>();
   maker.allocPacket = (payloadLength) => {
-    if (payloadLength < MIN_POOLED_BYTES || packets.length >= MAX_SPARE_PACKETS) return allocate(payloadLength);
-    let packet = shape?.payloadLength === payloadLength ? spare.pop() : undefined;
-    if (shape && packet?.length === shape.length) {
-      packet.set(shape.header);
-      pad(packet, HEADER_BYTES + payloadLength, shape.header.readUInt8(4));
-    } else {
-      packet = allocate(payloadLength);
-      shape = { payloadLength, length: packet.length, header: Buffer.from(packet.subarray(0, HEADER_BYTES)) };
+    const isPooled = payloadLength >= MIN_POOLED_BYTES && packets.length < MAX_SPARE_PACKETS;
+    const shape = shapes.get(payloadLength);
+    const packet = shape ? remake(shape, payloadLength, isPooled ? spare.pop() : undefined) : allocate(payloadLength);
+    if (!shape) {
+      if (shapes.size >= MAX_SHAPES) shapes.clear();
+      shapes.set(payloadLength, { length: packet.length, stated: packet.readUInt32BE(), padding: packet.readUInt8(4) });
     }
-    packets.push(packet);
+    if (isPooled) packets.push(packet);
     return packet;
   };
   lent.set(maker, packets);
@@ -44,6 +51,13 @@ export function takeLentPackets(maker: PacketMaker): Buffer[] {
 
 export function recycle(packets: readonly Buffer[]): void {
   spare.push(...packets.slice(0, MAX_SPARE_PACKETS - spare.length));
+}
+
+function remake({ length, stated, padding }: Shape, payloadLength: number, used: Buffer | undefined): Buffer {
+  const packet = used?.length === length ? used : Buffer.allocUnsafe(length);
+  packet.writeUInt8(padding, packet.writeUInt32BE(stated));
+  pad(packet, HEADER_BYTES + payloadLength, padding);
+  return packet;
 }
 
 function pad(packet: Buffer, at: number, length: number): void {

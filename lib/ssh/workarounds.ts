@@ -5,6 +5,7 @@ import type { Channel, Client, Connection, PublicKeyAuthContext, Session } from 
 import constants from 'ssh2/lib/protocol/constants.js';
 import crypto from 'ssh2/lib/protocol/crypto.js';
 import utils from 'ssh2/lib/protocol/utils.js';
+import type { Tap } from './channel-input.ts';
 import { type PacketMaker, recycle, takeLentPackets } from './packet-pool.ts';
 import { strings, uint32 } from './wire.ts';
 
@@ -227,6 +228,14 @@ export function openAgentChannel(connection: Connection): Promise<Duplex> {
     protocol.openssh_authAgent(id, WINDOW, PACKET_SIZE);
   });
 }
+
+/** Takes a channel's input past its stream, which would spend more on each packet than the copy that follows. */
+export const tapChannel: Tap<Channel> = (channel, receive) => {
+  const push = channel.push.bind(channel);
+  channel.push = (chunk: Buffer | null) => (chunk === null ? push(null) : receive(chunk));
+  channel.resume();
+  return () => channel._read(0);
+};
 
 /**
  * Writes, and calls back when more may be written: never, if the channel closes first. One write at a time, to

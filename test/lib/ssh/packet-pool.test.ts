@@ -41,3 +41,12 @@ test('a spare packet of another size is not used', () => {
   recycle([Buffer.alloc(length + 8)]);
   expect(maker.allocPacket(PAYLOAD)).toHaveLength(length);
 });
+
+test('small packets of a known length get the same header, and padding of their own', () => {
+  const maker = cipher();
+  const [first, ...others] = Array.from({ length: 100 }, () => maker.allocPacket(20));
+  expect(new Set(others.map((packet) => `${packet.length} ${packet.toString('hex', 0, 5)}`))).toEqual(
+    new Set([`${first.length} ${first.toString('hex', 0, 5)}`]),
+  );
+  expect(new Set(others.map((packet) => packet.toString('hex', 25, 25 + PADDING))).size).toBe(99);
+});

@@ -20,6 +20,7 @@ import {
   openAgentChannel,
   SERVER_ALGORITHMS,
   softwareOf,
+  tapChannel,
 } from '../../../lib/ssh/workarounds.ts';
 import { HOME, lacks, run, temporaryFolder } from '../../support/programs.ts';
 import { makeKey, startAgent } from '../../support/ssh.ts';
@@ -191,6 +192,18 @@ test('input that is not read holds the client back, and a loop that is left can 
   const parts = [];
   for await (const part of input) if (parts.push(part)) break;
   expect(digest(Buffer.concat([...parts, await buffer(input)]))).toBe(digest(sent));
+});
+
+test('a tapped channel holds the client back too, and gives all of its input before its end', async () => {
+  const started = [];
+  const onExec = (channel) => started.push(channel, inputOf(channel, new AbortController().signal, tapChannel));
+  const client = await (await startServer({ onExec })).connect();
+  const sent = randomBytes(16 * MIB);
+  const channel = (await client.start()).end(sent);
+  const [served, input] = started;
+  await expect.poll(() => served.incoming.window + channel.outgoing.window).toBe(0);
+  expect(channel._chunk.length).toBeGreaterThanOrEqual(12 * MIB);
+  expect(digest(await buffer(input))).toBe(digest(sent));
 });
 
 test('a client that ignores its window is dropped', async () => {

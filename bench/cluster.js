@@ -4,7 +4,7 @@ import { harness, withCleanup } from './support/harness.js';
 import { alternate, printHeading, printRatio } from './support/measure.js';
 
 const WARM_UP_ROUNDS = 30;
-const ROUNDS = 40;
+const ROUNDS = 100;
 /** For the nodes' reports of one round to be out of the way of the next. */
 const REST_MS = 250;
 

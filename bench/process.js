@@ -132,6 +132,9 @@ const KINDS = {
   PIDs: (n) => [`etc/acme.p${n}.cfg`, `name = p${n}\ndir = \${karaf.data}/p${n}\nport = ${n}\n`],
 };
 
+/** What 100 PIDs add is about as much as one start differs from the next. */
+const SCALE_ROUNDS = { bundles: 21, PIDs: 101 };
+
 export async function scale(cleanup) {
   for (const [kind, fileOf] of Object.entries(KINDS)) {
     const sides = {};
@@ -139,12 +142,12 @@ export async function scale(cleanup) {
       const container = await warmed(cleanup, Object.fromEntries(Array.from({ length: count }, (_, n) => fileOf(n))));
       sides[count] = () => timeStart(container, () => container.start());
     }
-    const times = await alternate(21, sides);
-    // What 100 add is within the noise of one start, so each round is set against the medians.
-    const added = (count) => median(times[count]) - median(times[0]);
+    const times = await alternate(SCALE_ROUNDS[kind], sides);
+    const added = (count) => times[count].map((time, round) => time - times[0][round]);
     printRatio(`Time that 1,000 ${kind} add to a warm start`, {
-      ours: times[1000].map((time) => time - median(times[0])),
-      theirs: times[100].map(() => added(100)),
+      ours: added(1000),
+      // Within the noise of one start, so each round is set against the median.
+      theirs: times[100].map(() => median(added(100))),
       unit: 'ms',
       peer: '100 add',
       atMost: 12,

@@ -219,6 +219,7 @@ export class UserAccess implements ConfigAccess {
   }
 
   #showWritten(pid: string, written: Written | undefined): ConfigValues {
+    if (this.#isAdmin) return Object.fromEntries(written?.entries ?? []);
     const isSecret = this.#parts.configurations.secretKeysOf(pid, written);
     return this.#show(written?.entries ?? new Map(), (key, value) => revealsSecret(value, isSecret(key)));
   }

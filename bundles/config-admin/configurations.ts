@@ -10,7 +10,7 @@ import { SecretFiles } from './secret-files.ts';
 import type { History } from './store/history.ts';
 import type { Memory } from './store/memory.ts';
 import { differences } from './values/entries.ts';
-import type { Written } from './values/resolve.ts';
+import { isSameText, type Written } from './values/resolve.ts';
 import { isSecretKey } from './values/secrets.ts';
 
 const FALLBACKS = {
@@ -155,7 +155,8 @@ export class Configurations {
 
   async #load(pid: string, files: readonly ConfigFile[], origin: Origin | undefined): Promise<void> {
     const { memory, history, log } = this.#parts;
-    const previous = this.#loaded.get(pid)?.reading;
+    const loaded = this.#loaded.get(pid);
+    const previous = loaded?.reading;
     const [file, ...ignored] = files;
     const reading = file && (await read(file, previous));
     const shadowed = ignored.map(({ path }) => `${path} is not read: ${file?.name} holds ${pid}. Remove one.`);
@@ -163,7 +164,11 @@ export class Configurations {
 
     const known = memory.files.get(pid);
     const after = reading ? (reading.written ?? known?.seen) : undefined;
-    const changes = differences((known?.seen ?? NOTHING).entries, (after ?? NOTHING).entries, origin?.secretsSet);
+    const isKnown = isSameText(known?.seen, after) && !origin?.secretsSet?.length;
+    if (isKnown && loaded && reading === previous && standsAlone(loaded.evaluation)) return;
+    const changes = isKnown
+      ? []
+      : differences((known?.seen ?? NOTHING).entries, (after ?? NOTHING).entries, origin?.secretsSet);
     const action = !reading ? 'delete' : known ? 'update' : 'create';
     if (origin && (changes.length > 0 || (action === 'delete' ? known : action === 'create' && after))) {
       const { author } = origin;
@@ -223,4 +228,9 @@ export class Configurations {
       this.#parts.log[level](message);
     }
   }
+}
+
+/** Whether the same file would give the same values: secret files and the environment change without a word. */
+function standsAlone({ problem, resolution }: Evaluation): boolean {
+  return !problem && !resolution.references.some(({ outside }) => outside);
 }

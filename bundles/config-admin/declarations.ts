@@ -59,8 +59,14 @@ export class Declarations {
 
   /** The tables as one. A key that any bundle has called secret is secret. */
   merged(pid: string): SettingsTable {
+    const declared = this.#declaredFor(pid);
+    const [only] = declared;
+    if (!only) return {};
+    // The usual case: one bundle's table, whose own secrets are marked in it.
+    const own = declared.length === 1 && only.tables.length === 1 ? only.tables[0]?.[1] : undefined;
+    if (own && only.secrets.every((key) => own[key]?.secret === true)) return own;
     const settings = new Map(this.tablesOf(pid).flatMap((table) => Object.entries(table)));
-    for (const key of this.#declaredFor(pid).flatMap(({ secrets }) => secrets)) {
+    for (const key of declared.flatMap(({ secrets }) => secrets)) {
       settings.set(key, { ...(settings.get(key) ?? { type: 'string', description: '' }), secret: true });
     }
     return Object.fromEntries(settings);

@@ -70,8 +70,11 @@ export class Editor {
     const { configurations } = this.#parts;
     return this.#inQueue(pid, async () => {
       for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+        // What is in effect is a sound base for a head start, since the file is compared before it is written.
+        const isAhead = edit.deliverFirst && attempt === 0 && configurations.get(pid)?.reading.written;
+        if (!isAhead) await this.#catchUp(pid);
         const { reading, file, before, next } = await this.#prepare(pid, edit);
-        if (edit.deliverFirst && reading && attempt === 0) {
+        if (isAhead && !sameBytes(next.bytes, reading?.bytes)) {
           configurations.deliverAhead(pid, next);
           await sleep(HEAD_START_MS);
         }
@@ -98,7 +101,7 @@ export class Editor {
 
   /** All the checks of `update`, without the write. */
   async rehearse(pid: string, edit: Edit): Promise<void> {
-    await this.#parts.configurations.queues.run(pid, () => this.#prepare(pid, edit));
+    await this.#parts.configurations.queues.run(pid, () => this.#catchUp(pid).then(() => this.#prepare(pid, edit)));
   }
 
   delete(pid: string, author: string): Promise<void> {
@@ -145,7 +148,6 @@ export class Editor {
 
   async #prepare(pid: string, edit: Edit): Promise<Prepared> {
     checkChanges(edit.changes);
-    await this.#catchUp(pid);
     const reading = this.#parts.configurations.get(pid)?.reading;
     const file = reading?.file ?? this.#newFile(pid, edit.type ?? 'cfg');
     const before = reading ? writtenOf(reading) : NOTHING;

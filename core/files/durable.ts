@@ -1,7 +1,9 @@
 import { randomBytes } from 'node:crypto';
+import { fstatSync } from 'node:fs';
 import { lstat, mkdir, open, readdir, realpath, rename, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { codeOf } from '../errors.ts';
+import { noteOwnWrite } from './own-writes.ts';
 
 const TEMPORARY_NAME = /^\.cruet-[0-9a-f]{12}\.tmp$/;
 
@@ -29,6 +31,7 @@ export async function writeAtomically(
         await file.chmod(existing.mode);
       }
       await file.sync();
+      noteOwnWrite(fstatSync(file.fd));
     } finally {
       await file.close();
     }

@@ -2,6 +2,7 @@ import { type FSWatcher, readdirSync, realpathSync, watch } from 'node:fs';
 import { join } from 'node:path';
 import { CruetError, messageOf } from '../errors.ts';
 import { filesBeingWritten } from './open-writers.ts';
+import { isOwnWrite } from './own-writes.ts';
 import { isTemporaryName, stampOf, statOrNothing } from './stamp.ts';
 
 const QUIET_MS = 40;
@@ -116,8 +117,9 @@ class PollingWatcher implements FolderWatcher {
         this.#reported.delete(name);
         removed.push(name);
       } else {
-        isBeingWritten ??= this.#openWriters();
-        if (isBeingWritten(name) && now - seen.since < OPEN_WRITER_PATIENCE_MS) {
+        const isWhole = isOwnWrite(statOrNothing(join(this.#folder, name)));
+        if (!isWhole) isBeingWritten ??= this.#openWriters();
+        if (!isWhole && isBeingWritten?.(name) && now - seen.since < OPEN_WRITER_PATIENCE_MS) {
           waitMs = Math.min(waitMs, FOLDER_QUIET_MS);
         } else if (stampOf(join(this.#folder, name)) === stamp) {
           this.#reported.set(name, stamp);

@@ -33,9 +33,10 @@ export function ownedTimers(owner: Owner): Record<string, unknown> {
     timers.clearTimeout(timer);
     if (timer) owner.forget(timer);
   };
-  const promises = ownedTimerPromises(owner);
+  const setTimeout = schedule('timeout', timers.setTimeout);
+  const promises = ownedTimerPromises(owner, setTimeout);
   return {
-    setTimeout: Object.assign(schedule('timeout', timers.setTimeout), { [promisify.custom]: promises.setTimeout }),
+    setTimeout: Object.assign(setTimeout, { [promisify.custom]: promises.setTimeout }),
     setInterval: schedule('interval', timers.setInterval),
     setImmediate: Object.assign(
       (callback: Callback, ...args: unknown[]) => timers.setImmediate(guarded(callback), ...args),
@@ -87,8 +88,13 @@ export function ownedIterator<T>(
   })();
 }
 
-function ownedTimerPromises(owner: Owner): Record<string, unknown> {
+function ownedTimerPromises(
+  owner: Owner,
+  schedule: (callback: Callback, ms: number) => unknown,
+): Record<string, unknown> {
   const setTimeout = async (ms?: number, value?: unknown, options?: Abortable): Promise<unknown> => {
+    // A plain wait needs no AbortController, which costs more than the timer.
+    if (typeof ms === 'number' && options === undefined) return new Promise((done) => schedule(() => done(value), ms));
     const held = holdAbortable(owner, 'timeout', `${ms ?? 1} ms`, options);
     return promised.setTimeout(ms, value, held.options).finally(held.end);
   };

@@ -4,10 +4,11 @@ import { startContainer } from '../support/container.ts';
 import { lacks } from '../support/programs.ts';
 
 /** Sets `word` with `deliverFirst`, and says each value that it got beside what the file said at that moment. */
-const early = (onDelivery) =>
+const early = (onDelivery, justBefore) =>
   speaker(
     'early',
     `{
+      ${justBefore}
       const outcome = await context.get(ConfigAdmin).update('early', { word: 'new' }, { author: 'test', deliverFirst: true })
         .then(() => 'written', () => 'refused');
       return JSON.stringify({ outcome, seen });
@@ -23,9 +24,9 @@ const early = (onDelivery) =>
     },
   );
 
-async function change(onDelivery = '') {
+async function change(onDelivery = '', justBefore = '') {
   const container = await startContainer({
-    files: { 'etc/early.cfg': 'word = old\n', 'deploy/early.ts': early(onDelivery) },
+    files: { 'etc/early.cfg': 'word = old\n', 'deploy/early.ts': early(onDelivery, justBefore) },
   });
   return { container, ...JSON.parse(await container.exec('early:say')) };
 }
@@ -40,6 +41,13 @@ describe.skipIf(lacks('ssh'))('a change that is delivered first', () => {
 
   it('keeps an edit that is made to the file meanwhile', async () => {
     const { container, outcome, seen } = await change("fs.appendFileSync(file, 'other = 1\\n');");
+    expect([outcome, seen.at(-1)[0]]).toEqual(['written', 'new']);
+    expect(container.read('etc/early.cfg')).toBe('word = new\nother = 1\n');
+  });
+
+  it('keeps an edit that the watcher has not seen yet', async () => {
+    const edit = "fs.appendFileSync(context.framework.paths.etc + '/early.cfg', 'other = 1\\n');";
+    const { container, outcome, seen } = await change('', edit);
     expect([outcome, seen.at(-1)[0]]).toEqual(['written', 'new']);
     expect(container.read('etc/early.cfg')).toBe('word = new\nother = 1\n');
   });

@@ -1,4 +1,4 @@
-import type { BundleContext } from 'cruet';
+import { type BundleContext, CruetError } from 'cruet';
 import { ConfigAdmin, type ConfigValue } from 'cruet/config';
 import { isLocalOnly } from '../local-only.ts';
 import type { GroupState } from '../store/group-state.ts';
@@ -8,6 +8,7 @@ import { type NodeParts, serviceOf } from './parts.ts';
 type Values = readonly (readonly [key: string, value: string])[];
 
 const AUTHOR = '(cluster)';
+const FROM_GROUP = { author: AUTHOR, deliverFirst: true };
 const TRUSTED = { name: AUTHOR, hasRole: async () => true, requireRole: async () => undefined };
 
 /** What a PID's file says on this node, before substitution and unmasked. */
@@ -26,6 +27,11 @@ export async function readWritten(
 /** By its text, since a typed file reads `5` back as a number. */
 export function says(written: ReadonlyMap<string, ConfigValue>, key: string, value: string): boolean {
   return written.has(key) && String(written.get(key)) === value;
+}
+
+/** What makes a file invalid may be drift in another key, which the full pass undoes. */
+function unlessInvalid(error: unknown): void {
+  if (!(error instanceof CruetError) || error.code !== 'INVALID_SETTING') throw error;
 }
 
 /** Lays the group's keys over the node's own files. A key that the group lets go of gets back what it had. */
@@ -51,6 +57,8 @@ export class ConfigApplier implements Applier<Values> {
   async apply(pid: string, target: Values = []): Promise<void> {
     const { context, ledger } = this.#parts;
     const admin = serviceOf(context, ConfigAdmin, 'config-admin');
+    const renewed = this.#renewedIn(pid, target);
+    if (renewed) await admin.update(pid, renewed, FROM_GROUP).catch(unlessInvalid);
     const { written, exists } = await readWritten(context, pid);
     const owned = ledger.configs.get(pid) ?? { created: !exists, keys: new Map() };
     const wanted = new Map(target);
@@ -73,8 +81,7 @@ export class ConfigApplier implements Applier<Values> {
       (key) => changes.has(key) && changes.get(key) === undefined,
     );
     if (owned.created && emptied && wanted.size === 0) await admin.delete(pid, { author: AUTHOR });
-    else if (changes.size > 0)
-      await admin.update(pid, Object.fromEntries(changes), { author: AUTHOR, deliverFirst: true });
+    else if (changes.size > 0) await admin.update(pid, Object.fromEntries(changes), FROM_GROUP);
 
     for (const [key, value] of target) owned.keys.set(key, { ...owned.keys.get(key), value });
     for (const [key] of released) owned.keys.delete(key);
@@ -90,6 +97,14 @@ export class ConfigApplier implements Applier<Values> {
       ...[...(this.#parts.ledger.configs.get(pid)?.keys.keys() ?? [])].filter((key) => !wanted.has(key)),
     ];
     return keys.length > 0 ? drift(`Differs from the group in ${keys.join(', ')}`) : undefined;
+  }
+
+  /** The usual change gives new values to keys that the group holds already, and can go out before the file is read. */
+  #renewedIn(pid: string, target: Values): Record<string, string> | undefined {
+    const owned = this.#parts.ledger.configs.get(pid)?.keys;
+    if (owned?.size !== target.length || !target.every(([key]) => owned.has(key))) return undefined;
+    const renewed = target.filter(([key, value]) => owned.get(key)?.value !== value);
+    return renewed.length > 0 ? Object.fromEntries(renewed) : undefined;
   }
 
   #isLocal(pid: string, key: string): boolean {

@@ -1,4 +1,5 @@
 import { CruetError } from 'cruet';
+import { decodeText, encodeText, type TextEncoding } from 'cruet/files';
 import type { ConfigValue } from '../api.ts';
 import type { Entries } from '../values/entries.ts';
 
@@ -10,6 +11,25 @@ export interface ConfigDocument {
   set(key: string, value: ConfigValue): void;
   delete(key: string): void;
   toBytes(): Uint8Array;
+}
+
+/** A document that is edited as one text, and saved in the encoding that it came in. */
+export class TextDocument {
+  protected readonly path: string;
+  protected readonly encoding: TextEncoding;
+  protected text: string;
+
+  /** `blank` stands in for a file with nothing in it. */
+  constructor(bytes: Uint8Array, path: string, blank = '') {
+    const { text, encoding } = decodeText(bytes);
+    this.path = path;
+    this.encoding = encoding;
+    this.text = text.trim() === '' ? blank : text;
+  }
+
+  toBytes(): Uint8Array {
+    return encodeText(this.text, this.encoding);
+  }
 }
 
 /** `cause` must quote nothing from the file, which may hold secrets. */

@@ -8,24 +8,25 @@ const DETECTED = /^(utf|(us-)?ascii$|(iso-?8859[-_]1|latin-?1|(windows-|cp)1252)
 
 /** No bytes make an empty document. The rarer formats are loaded when a file needs them. */
 export async function parseDocument(file: ConfigFile, bytes: Uint8Array = new Uint8Array()): Promise<ConfigDocument> {
-  const label = namedCodePage(file, bytes);
+  const decoded = decodeText(bytes);
+  const label = namedCodePage(file, decoded);
   if (label && !DETECTED.test(label)) {
     const { inCodePage } = await import('./code-page.ts');
     return inCodePage(label, bytes, file.path, (unicode) => parseDocument(file, unicode));
   }
   if (file.type === 'cfg.json') return new (await import('./json.ts')).JsonDocument(bytes, file.path);
   if (file.type === 'ini') return new (await import('./ini.ts')).IniDocument(bytes, file.path);
-  if (decodeText(bytes).text.startsWith('<')) return new (await import('./xml.ts')).XmlDocument(bytes, file.path);
+  if (decoded.text.startsWith('<')) return new (await import('./xml.ts')).XmlDocument(bytes, file.path);
   return new CfgDocument(bytes, file.path, file.type === 'config');
 }
 
 /** Whether the file is taken for Windows-1252 only because it is not Unicode. */
 export function isEncodingGuessed(file: ConfigFile, bytes: Uint8Array): boolean {
-  return decodeText(bytes).encoding === 'windows-1252' && /^(utf|$)/i.test(namedCodePage(file, bytes) ?? '');
+  const decoded = decodeText(bytes);
+  return decoded.encoding === 'windows-1252' && /^(utf|$)/i.test(namedCodePage(file, decoded) ?? '');
 }
 
-function namedCodePage(file: ConfigFile, bytes: Uint8Array): string | undefined {
-  const { text, encoding } = decodeText(bytes);
+function namedCodePage(file: ConfigFile, { text, encoding }: ReturnType<typeof decodeText>): string | undefined {
   if (encoding !== 'windows-1252') return undefined;
   return /^<\?xml[^>]*encoding=["']([\w-]+)/.exec(text)?.[1] ?? file.codePage;
 }

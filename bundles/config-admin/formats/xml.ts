@@ -1,29 +1,17 @@
 import { parseXml, XmlElement, XmlError } from '@rgrove/parse-xml';
-import { decodeText, encodeText, type TextEncoding } from 'cruet/files';
 import type { ConfigValue } from '../api.ts';
 import { type Entries, textOf } from '../values/entries.ts';
-import { type ConfigDocument, lineAt, lineEndOf, syntaxError } from './document.ts';
+import { type ConfigDocument, lineAt, lineEndOf, syntaxError, TextDocument } from './document.ts';
 
 /** Java's XML properties. The parser loads no DTD and knows no entities but XML's own. */
-export class XmlDocument implements ConfigDocument {
-  readonly #path: string;
-  readonly #encoding: TextEncoding;
-  #text: string;
-
-  constructor(bytes: Uint8Array, path: string) {
-    const { text, encoding } = decodeText(bytes);
-    this.#path = path;
-    this.#encoding = encoding;
-    this.#text = text;
-  }
-
+export class XmlDocument extends TextDocument implements ConfigDocument {
   entries(): Entries {
     return new Map(this.#elements().map((element) => [element.attributes.key ?? '', element.text]));
   }
 
   lineOf(key: string): number | undefined {
     const element = this.#elements(key).at(-1);
-    return element && lineAt(this.#text, element.start);
+    return element && lineAt(this.text, element.start);
   }
 
   set(key: string, value: ConfigValue): void {
@@ -34,27 +22,23 @@ export class XmlDocument implements ConfigDocument {
       return;
     }
     const root = this.#root();
-    const line = `  ${entry}${lineEndOf(this.#text)}`;
-    const closingTag = this.#text.lastIndexOf('</', root.end - 1);
+    const line = `  ${entry}${lineEndOf(this.text)}`;
+    const closingTag = this.text.lastIndexOf('</', root.end - 1);
     if (closingTag > root.start) this.#replace(closingTag, closingTag, line);
     else this.#replace(root.end - '/>'.length, root.end, `>${line}</properties>`);
   }
 
   delete(key: string): void {
     for (const { start, end } of this.#elements(key).reverse()) {
-      const lineStart = this.#text.lastIndexOf('\n', start) + 1;
-      const rest = /^[ \t]*\r?\n/.exec(this.#text.slice(end))?.[0];
-      if (rest && this.#text.slice(lineStart, start).trim() === '') this.#replace(lineStart, end + rest.length, '');
+      const lineStart = this.text.lastIndexOf('\n', start) + 1;
+      const rest = /^[ \t]*\r?\n/.exec(this.text.slice(end))?.[0];
+      if (rest && this.text.slice(lineStart, start).trim() === '') this.#replace(lineStart, end + rest.length, '');
       else this.#replace(start, end, '');
     }
   }
 
-  toBytes(): Uint8Array {
-    return encodeText(this.#text, this.#encoding);
-  }
-
   #replace(start: number, end: number, content: string): void {
-    this.#text = this.#text.slice(0, start) + content + this.#text.slice(end);
+    this.text = this.text.slice(0, start) + content + this.text.slice(end);
   }
 
   #elements(key?: string): XmlElement[] {
@@ -62,19 +46,19 @@ export class XmlDocument implements ConfigDocument {
       (node): node is XmlElement => node instanceof XmlElement && node.name === 'entry',
     );
     const keyless = entries.find((element) => element.attributes.key === undefined);
-    if (keyless) throw syntaxError(this.#path, lineAt(this.#text, keyless.start), 'an <entry> needs a key attribute.');
+    if (keyless) throw syntaxError(this.path, lineAt(this.text, keyless.start), 'an <entry> needs a key attribute.');
     return entries.filter((element) => key === undefined || element.attributes.key === key);
   }
 
   #root(): XmlElement {
     try {
-      const { root } = parseXml(this.#text, { includeOffsets: true });
+      const { root } = parseXml(this.text, { includeOffsets: true });
       if (root?.name === 'properties') return root;
     } catch (error) {
       if (!(error instanceof XmlError)) throw error;
-      throw syntaxError(this.#path, error.line, 'this is not well-formed XML, or it uses an entity of its own.');
+      throw syntaxError(this.path, error.line, 'this is not well-formed XML, or it uses an entity of its own.');
     }
-    throw syntaxError(this.#path, 1, 'a file that starts with < must hold <properties> with <entry key="…"> elements.');
+    throw syntaxError(this.path, 1, 'a file that starts with < must hold <properties> with <entry key="…"> elements.');
   }
 }
 

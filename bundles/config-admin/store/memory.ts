@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { type Logger, messageOf } from 'cruet';
 import type { ConfigValue, SettingsTable } from '../api.ts';
 import { isSame } from '../values/entries.ts';
-import type { Written } from '../values/resolve.ts';
+import { isSameText, type Written } from '../values/resolve.ts';
 import { isDamage, readVersioned, writeVersioned } from './versioned-file.ts';
 
 /** What is known of one PID's file. Nothing in it is substituted. */
@@ -66,7 +66,7 @@ export class Memory {
 
   setFile(pid: string, file: Remembered | undefined): void {
     const known = this.files.get(pid);
-    if (isSame(known && storedFile(pid, known), file && storedFile(pid, file))) return;
+    if (!known === !file && isSameText(known?.seen, file?.seen) && isSameText(known?.good, file?.good)) return;
     if (file) this.files.set(pid, file);
     else this.files.delete(pid);
     this.#changed = true;
@@ -98,7 +98,7 @@ function storedFile(pid: string, file: Remembered): Stored['files'][number] {
   const [seen, good] = [file.seen, file.good].map(
     (text) => text && { entries: [...text.entries], substitutes: text.substitutes },
   );
-  return isSame(seen, good) ? { pid, seen } : { pid, seen, good: good ?? null };
+  return isSameText(file.seen, file.good) ? { pid, seen } : { pid, seen, good: good ?? null };
 }
 
 function restore(text: StoredText | null | undefined): Written | undefined {

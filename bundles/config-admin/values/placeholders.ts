@@ -14,6 +14,7 @@ export type PlaceholderLookUp = (key: string, source: PlaceholderSource, name: s
 
 /** Replaces `$[source:name;option=…]` in every value. One that cannot be resolved stays as it is. */
 export function replacePlaceholders(entries: Entries, lookUp: PlaceholderLookUp): Entries {
+  if (![...entries.values()].some((value) => textOf(value).includes('$['))) return entries;
   const replacer = new Replacer(entries, lookUp);
   return new Map([...entries].map(([key, value]) => [key, replacer.valueFor(key) ?? value]));
 }

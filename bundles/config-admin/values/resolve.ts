@@ -3,7 +3,7 @@ import { decodeText, SubstitutionError, substitute, substituteAll } from 'cruet/
 import type { ConfigValue, SettingsTable } from '../api.ts';
 import { pathInside } from '../names.ts';
 import { readSmallFile } from '../read-file.ts';
-import { type Entries, itemsOf, textOf } from './entries.ts';
+import { type Entries, isSame, itemsOf, textOf } from './entries.ts';
 import { type PlaceholderLookUp, replacePlaceholders } from './placeholders.ts';
 import { holdsSecret, isSecretKey } from './secrets.ts';
 
@@ -15,6 +15,17 @@ export interface Written {
   readonly entries: Entries;
   /** JSON has no `${}` pass. */
   readonly substitutes: boolean;
+}
+
+export function isSameText(first: Written | undefined, second: Written | undefined): boolean {
+  if (first === second) return true;
+  if (!first || !second || first.substitutes !== second.substitutes) return false;
+  if (first.entries.size !== second.entries.size) return false;
+  const keys = second.entries.keys();
+  for (const [key, value] of first.entries) {
+    if (keys.next().value !== key || !isSame(value, second.entries.get(key))) return false;
+  }
+  return true;
 }
 
 /** The value of `key` asked for `name`: another key of the file, or something private to the container. */

@@ -24,7 +24,7 @@ export interface Suspect {
  */
 export class BootGuard {
   readonly #path: string;
-  /** For each id, whether its revision had ever started before. */
+  /** For each id, whether it takes more than being caught running to hold it back. */
   readonly #watched = new Map<number, boolean>();
   #endWitness: (() => Promise<unknown>) | undefined;
   #open: { file: number; hook: AsyncHook; idle: NodeJS.Timeout } | undefined;
@@ -50,11 +50,12 @@ export class BootGuard {
   /** The console needs the essential bundles, so one is only watched while it has a revision to go back to. */
   watch(record: BundleRecord): void {
     if (this.#over || record.isTrusted || (record.manifest.essential && record.stored.fallback === undefined)) return;
-    const proven = record.revision.status === 'good';
-    this.#watched.set(record.id, proven);
+    // A revision that comes after the boot is acknowledged to someone, and a mere kill must not take it away.
+    const isSpared = record.revision.status === 'good' || this.#aftermath !== undefined;
+    this.#watched.set(record.id, isSpared);
     try {
       this.#open ??= this.#begin();
-      if (proven) this.#endWitness ??= startFreezeWitness(this.#open.file, ID_WIDTH + 1);
+      if (isSpared) this.#endWitness ??= startFreezeWitness(this.#open.file, ID_WIDTH + 1);
     } catch {
       // With a full disk the boot goes on unguarded.
       this.#over = true;

@@ -119,6 +119,18 @@ describe.skipIf(lacks('ssh'))('a crash', () => {
     await container.start();
     expect(await container.exec('bundle:diag bad')).toContain('held back');
   });
+
+  it('in the code of an update that was acknowledged just after the boot does not undo it', async () => {
+    const container = await startContainer({ files: { 'deploy/app.ts': speaker('app', "'old'") } });
+    const dying = "(fs.existsSync('armed') ? (fs.rmSync('armed'), process._kill(process.pid, 9)) : 'new')";
+    container.write({ 'deploy/app.ts': speaker('app', dying, { top: "import fs from 'node:fs';" }) });
+    await container.exec('bundle:update app');
+    container.write({ armed: '' });
+    await container.ssh('app:say');
+    expect(await container.exited).toBe('SIGKILL');
+    await container.start();
+    expect(await container.exec('app:say')).toBe('new\n');
+  });
 });
 
 describe.skipIf(lacks('ssh'))('repeated crashes', () => {

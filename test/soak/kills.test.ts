@@ -32,16 +32,26 @@ function expectStoreToMatchTable(container) {
   expect(stored.sort()).toEqual(listed.sort());
 }
 
+/** The ids of the bundles that have started well, and have no newer file waiting in deploy/. */
+function settledBundles(container) {
+  if (!existsSync(container.path('data/bundles/table.json'))) return [];
+  return JSON.parse(container.read('data/bundles/table.json'))
+    .bundles.filter(({ revisions, current }) => revisions.find(({ number }) => number === current).status === 'good')
+    .filter(({ location }) => !location.includes('/replaced.ts'))
+    .map(({ id }) => id);
+}
+
 test(`${KILLS} kills lose nothing that was acknowledged (seed ${SEED})`, { timeout: KILLS * 30_000 }, async () => {
   const random = seededRandom();
   const files = Object.assign({ 'deploy/bystander.ts': BYSTANDER }, ...WORKLOADS.map((each) => each.files));
   const container = await prepareContainer({ files });
   const steps = new Map(WORKLOADS.map((each) => [each, { acknowledged: 0, attempted: 0, count: 0 }]));
-  const counts = { duringBoot: 0, leftDebris: 0 };
+  const counts = { duringBoot: 0, leftDebris: 0, firstStart: 0, frozen: 0, twice: 0 };
   let bootMs = 1000;
   let boots = 0;
   const strikes = new Map();
   const convicted = new Set();
+  let provenAtLaunch = [];
 
   function noteSuspect() {
     const path = container.path('data/bundles/running');
@@ -51,7 +61,13 @@ test(`${KILLS} kills lose nothing that was acknowledged (seed ${SEED})`, { timeo
     if (!id || strikes.has(statSync(path).mtimeMs)) return;
     // What docs/live-change.md says cannot be told from guilt.
     const again = [...strikes.values()].some((strike) => strike.id === id && strike.boots >= boots - 1);
-    if (marker.includes('!') || again) convicted.add(id);
+    const cause = (marker[12] === '!' && 'firstStart') || (marker[13] === '!' && 'frozen') || (again && 'twice');
+    // Only a revision that nobody has been told of may fall under suspicion for being new.
+    if (cause === 'firstStart') expect(provenAtLaunch).not.toContain(id);
+    if (cause) {
+      convicted.add(id);
+      counts[cause]++;
+    }
     strikes.set(statSync(path).mtimeMs, { id, boots });
   }
 
@@ -63,6 +79,7 @@ test(`${KILLS} kills lose nothing that was acknowledged (seed ${SEED})`, { timeo
 
   async function killDuringBoot() {
     counts.duringBoot++;
+    provenAtLaunch = settledBundles(container);
     container.launch();
     await sleep(random() * bootMs);
     await kill();
@@ -98,6 +115,7 @@ test(`${KILLS} kills lose nothing that was acknowledged (seed ${SEED})`, { timeo
   }
 
   async function restartAndCheck() {
+    provenAtLaunch = settledBundles(container);
     const began = performance.now();
     await container.start();
     bootMs = performance.now() - began;
@@ -135,7 +153,9 @@ test(`${KILLS} kills lose nothing that was acknowledged (seed ${SEED})`, { timeo
     'kill -9s': `${KILLS}, of which ${counts.duringBoot} during a boot`,
     'that cut a write short, whose debris was then cleared': counts.leftDebris,
     "while a blameless bundle's code ran": strikes.size,
-    'after which that bundle was held back': container.log().match(/It is held back\.|Back to revision/g)?.length ?? 0,
+    'held back, as a revision that no boot had started before': counts.firstStart,
+    'held back, as the second in a row in the same bundle': counts.twice,
+    'held back, as the process had stood still for half a second': counts.frozen,
     ...Object.fromEntries([...steps].map(([{ name }, { count }]) => [`acknowledged and kept: ${name}`, count])),
   });
   if (FULL) for (const [{ name }, { count }] of steps) expect(count, name).toBeGreaterThan(0);

@@ -14,7 +14,7 @@ import { LOGGING } from './limits/logging.ts';
 import { MANAGEMENT } from './limits/management.ts';
 import { SECURITY } from './limits/security.ts';
 import { SSH } from './limits/ssh.ts';
-import { CAPPED, statedLimits, trialOn } from './limits/trial.ts';
+import { CAPPED, RESIDENT_CAP_MIB, residentPeakMib, statedLimits, trialOn } from './limits/trial.ts';
 import { WEB_CONSOLE } from './limits/web-console.ts';
 import { FULL, report } from './support.ts';
 
@@ -66,6 +66,7 @@ describe.skipIf(lacks('ssh'))('just past the limit', () => {
         await CASES[what](limit, trial);
         const took = Math.round(performance.now() - began);
         expect(await trial.exec('echo alive')).toBe('alive\n');
+        expect(residentPeakMib(container)).toBeLessThan(RESIDENT_CAP_MIB);
         if (!FULL || CASES[what].isLong) return;
         durations.push({ what, took });
         expect(took).toBeLessThan(QUICK_MS);
@@ -76,12 +77,11 @@ describe.skipIf(lacks('ssh'))('just past the limit', () => {
   afterAll(() => {
     if (durations.length === 0) return;
     durations.sort((a, b) => a.took - b.took);
-    const peak = /VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${container.process.pid}/status`, 'utf8'))[1];
     report('Limits, with a heap of at most 256 MB', {
       tried: `${due.length}, of which ${due.filter(([what]) => CASES[what].isLong).length} wait out a time or need very many files or sockets`,
       'median of the others': `${durations[durations.length >> 1].took} ms`,
       slowest: `${durations.at(-1).took} ms (${durations.at(-1).what})`,
-      'peak resident memory': `${Math.round(peak / 1024)} MiB`,
+      'peak resident memory': `${residentPeakMib(container)} MiB`,
     });
   });
 });

@@ -2,7 +2,7 @@ import { closeSync, mkdirSync, openSync, readFileSync, renameSync, rmSync, write
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { watchFolder } from '../../../core/files.ts';
+import { watchFolder, writeAtomically } from '../../../core/files.ts';
 import { temporaryFolder, writeFiles } from '../../support/programs.ts';
 
 function watch(files = {}, pollMs = 600_000) {
@@ -64,6 +64,9 @@ describe('watchFolder', () => {
 
   it.runIf(process.platform === 'linux')('waits for a file that is still open for writing', async () => {
     const { folder, seen } = watch();
+    // That this process once wrote it whole says nothing of its present content.
+    await writeAtomically(join(folder, 'a.ts'), 'first');
+    await expect.poll(() => seen.splice(0)).toEqual(['a.ts']);
     const file = openSync(join(folder, 'a.ts'), 'w');
     writeSync(file, 'half');
     writeFileSync(join(folder, 'b.ts'), 'whole');

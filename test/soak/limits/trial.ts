@@ -1,6 +1,6 @@
-import { readFileSync, truncateSync } from 'node:fs';
+import { existsSync, readFileSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect } from 'vitest';
+import { expect, onTestFinished } from 'vitest';
 import { speaker } from '../../support/bundles.ts';
 import { startContainer } from '../../support/container.ts';
 import { HOME } from '../../support/programs.ts';
@@ -28,6 +28,15 @@ import { Realm, Security } from 'cruet/security';`,
 });
 
 export const CAPPED = { nodeArgs: ['--max-old-space-size=256'], files: { 'deploy/inside.ts': INSIDE } };
+
+/** The heap's cap does not count buffers, so the process as a whole is held to this. */
+export const RESIDENT_CAP_MIB = 512;
+
+/** Only Linux tells; elsewhere, and once the process has ended, it is 0. */
+export function residentPeakMib({ process: { pid } }) {
+  const status = existsSync(`/proc/${pid}`) ? readFileSync(`/proc/${pid}/status`, 'utf8') : '';
+  return Math.round((/VmHWM:\s*(\d+)/.exec(status)?.[1] ?? 0) / 1024);
+}
 
 /** What a case works with: a container, and a connection to it that lasts as long as the test. */
 export async function trialOn(container) {
@@ -65,7 +74,10 @@ export async function trialOn(container) {
 
 /** A capped container for a case that changes a setting, or leaves a mess. */
 export async function ownTrial({ files = {}, ...options } = {}) {
-  return trialOn(await startContainer({ ...CAPPED, ...options, files: { ...CAPPED.files, ...files } }));
+  const container = await startContainer({ ...CAPPED, ...options, files: { ...CAPPED.files, ...files } });
+  // These run last to first, so this comes before the container is stopped.
+  onTestFinished(() => expect(residentPeakMib(container)).toBeLessThan(RESIDENT_CAP_MIB));
+  return trialOn(container);
 }
 
 export async function expectDefault({ json }, pid, key, value) {

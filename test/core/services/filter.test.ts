@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { escapeFilterValue, parseFilter, parseFilterTree } from '../../../core/api.ts';
+import { escapeFilterValue, parseFilter, parseFilterTree } from '../../../core/services/filter.ts';
 
 const properties = { name: 'Main DB', port: 5432, up: true, tags: ['a', 'b*c'], big: 10n, empty: '', 'x.y': '(z)' };
 
@@ -87,7 +87,8 @@ it('reads a plain equality as the full parser does', () => {
     try {
       return parseFilterTree(filter);
     } catch (error) {
-      return error.code;
+      expect(error.code).toBe('INVALID_FILTER');
+      return 'invalid';
     }
   };
   fc.assert(

@@ -142,18 +142,26 @@ function buildLink() {
   writeFileSync(join(folder, 'package.json'), JSON.stringify(manifest, null, 2));
 }
 
-/** A checkout is its own base, so only git knows its defaults. Without git, they are taken as they are. */
+/** A checkout is its own base, so its etc/ and deploy/ may hold keys and the user's own files too. */
+function isDefault(path) {
+  const settings =
+    /^etc\/((org\.apache|org\.ops4j|cruet)\..*\.cfg|jmx\.acl\.cfg|system\.properties|shell\.init\.script)$/;
+  return settings.test(path) || bundles.some((name) => path === `deploy/${name}.link`);
+}
+
+/** Only git knows what the defaults said before the checkout was run. Without git, they are taken as they are. */
 function buildDefaults() {
-  const git = (args, input) => spawnSync('git', args, { cwd: root, input });
+  const git = (args, input) => spawnSync('git', args, { cwd: root, input, encoding: 'utf8' });
   const listed = existsSync(join(root, '.git')) ? git(['ls-files', '-z', 'etc', 'deploy']) : undefined;
   if (listed?.status !== 0) {
-    for (const folder of ['etc', 'deploy']) {
-      const names = readdirSync(join(root, folder)).filter((name) => /\.(cfg|link|script)$|^system\./.test(name));
-      for (const name of names) cpSync(join(root, folder, name), join(root, 'dist', 'defaults', folder, name));
-    }
+    const paths = ['etc', 'deploy'].flatMap((folder) =>
+      readdirSync(join(root, folder)).map((name) => `${folder}/${name}`),
+    );
+    for (const path of paths.filter(isDefault)) cpSync(join(root, path), join(dist, 'defaults', path));
     return;
   }
-  const { status, stderr } = git(['checkout-index', '-z', '--stdin', '--prefix=dist/defaults/'], listed.stdout);
+  const paths = listed.stdout.split('\0').filter(isDefault).join('\0');
+  const { status, stderr } = git(['checkout-index', '-z', '--stdin', '--prefix=dist/defaults/'], paths);
   if (status !== 0) throw new Error(`Cannot copy the default files out of git: ${stderr}`);
 }
 

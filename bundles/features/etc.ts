@@ -21,13 +21,10 @@ export class Etc {
     return configuration && new Map(Object.entries(configuration.written));
   }
 
-  /** What the release's own file says. Nothing where that file is the one in use. */
+  /** What the release's own file says. */
   shippedValues(pid: string): Map<string, string> {
-    const { home, etc } = this.#context.framework.paths;
-    const shipped = join(defaultsFolder(home), 'etc');
-    const path = join(shipped, `${basename(pid)}.cfg`);
-    const isShipped = shipped !== etc && existsSync(path);
-    return isShipped ? PropertiesFile.parse(readFileSync(path), path).entries() : new Map();
+    const path = join(defaultsFolder(this.#context.framework.paths.home), 'etc', `${basename(pid)}.cfg`);
+    return existsSync(path) ? PropertiesFile.parse(readFileSync(path), path).entries() : new Map();
   }
 
   /** Rejects a PID that could not be written. */

@@ -7,8 +7,6 @@ import { writeAtomically } from '../files/durable.ts';
 
 const BASE_FORMAT = 1;
 const MARKER = 'base.json';
-/** A checkout is its own base, so its etc/ may hold keys and the user's settings too. Those are no defaults. */
-const DEFAULT_FILE = /^((org\.apache|org\.ops4j|cruet)\..*\.cfg|jmx\.acl\.cfg|system\.properties|shell\.init\.script)$/;
 
 interface BaseMarker {
   readonly format: number;
@@ -60,14 +58,14 @@ export function cleanData(paths: Paths, what: 'cache' | 'state' | 'all'): void {
 }
 
 function defaultsOf({ home, etc, deploy }: Paths): { name: string; source: string; target: string }[] {
-  const root = defaultsFolder(home);
-  const from = (folder: string, into: string, isDefault: (name: string) => boolean) =>
-    (existsSync(join(root, folder)) ? readdirSync(join(root, folder)) : [])
-      .filter(isDefault)
-      .map((name) => ({ name: `${folder}/${name}`, source: join(root, folder, name), target: join(into, name) }));
-  const isStandardLink = (name: string): boolean =>
-    name.endsWith('.link') && existsSync(join(home, 'system', 'cruet', basename(name, '.link')));
-  return [...from('etc', etc, (name) => DEFAULT_FILE.test(name)), ...from('deploy', deploy, isStandardLink)];
+  return Object.entries({ etc, deploy }).flatMap(([folder, into]) => {
+    const from = join(defaultsFolder(home), folder);
+    return readdirSync(from).map((name) => ({
+      name: `${folder}/${name}`,
+      source: join(from, name),
+      target: join(into, name),
+    }));
+  });
 }
 
 function readMarker(paths: Paths): BaseMarker | undefined {

@@ -14,13 +14,13 @@ function baseWith(files = {}) {
   return findPaths({ KARAF_BASE: base });
 }
 
-const standard = (name) => ({ [`deploy/${name}.link`]: name, [`system/cruet/${name}/1/x`]: '' });
+const standard = (name) => ({ [`dist/defaults/deploy/${name}.link`]: name });
 
 describe('a base', () => {
   it('gets each default once, and none of the keys or bundles of a home that has been a base', async () => {
     const home = temporaryFolder();
     const own = { 'etc/users.properties': '', 'etc/host.key': '', 'deploy/mine.link': '' };
-    writeFiles(home, { ...standard('a'), ...standard('b'), 'etc/cruet.a.cfg': 'default', ...own });
+    writeFiles(home, { ...standard('a'), ...standard('b'), 'dist/defaults/etc/cruet.a.cfg': 'default', ...own });
     const paths = { ...baseWith({ 'etc/cruet.a.cfg': 'mine' }), home };
     await prepareBase(paths);
     expect([readdirSync(paths.deploy), readdirSync(paths.etc)]).toEqual([['a.link', 'b.link'], ['cruet.a.cfg']]);
@@ -37,7 +37,7 @@ describe('a base', () => {
   it('gets the defaults as they were built, whatever the home has made of its own since', async () => {
     const home = temporaryFolder();
     const built = { 'dist/defaults/etc/cruet.a.cfg': 'default', 'dist/defaults/deploy/a.link': 'a' };
-    writeFiles(home, { ...built, 'system/cruet/a/1/x': '', 'etc/cruet.a.cfg': 'edited', 'etc/cruet.b.cfg': 'added' });
+    writeFiles(home, { ...built, 'etc/cruet.a.cfg': 'edited', 'etc/cruet.b.cfg': 'added' });
     const paths = { ...baseWith(), home };
     await prepareBase(paths);
     expect([readdirSync(paths.deploy), readdirSync(paths.etc)]).toEqual([['a.link'], ['cruet.a.cfg']]);

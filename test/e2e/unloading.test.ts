@@ -1,8 +1,10 @@
+import { readdirSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { speaker } from '../support/bundles.ts';
 import { startContainer } from '../support/container.ts';
 import { heapGrowthOver } from '../support/heap.ts';
-import { lacks } from '../support/programs.ts';
+import { HOME, lacks } from '../support/programs.ts';
 
 const MEGABYTE = 1024 * 1024;
 
@@ -26,6 +28,16 @@ const heavyComponents = `
   }`;
 
 describe.skipIf(lacks('ssh'))('old code', () => {
+  it('of a standard bundle is freed after its restart', async () => {
+    const container = await startContainer();
+    // These two serve the console that asks, which keeps the run that it began with.
+    const serving = ['shell', 'ssh-server'];
+    const names = readdirSync(join(HOME, 'deploy')).flatMap((file) => /^(.*)\.link$/.exec(file)?.[1] ?? []);
+    for (const name of names.filter((each) => !serving.includes(each)))
+      await container.exec(`bundle:restart -f ${name}`);
+    await expect.poll(() => container.json('bundle:leaks')).toEqual([]);
+  });
+
   it.each([
     ['a bundle', heavy],
     ['a bundle of components', heavyComponents],

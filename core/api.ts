@@ -10,7 +10,7 @@ export type {
   Manifest,
   Revision,
 } from './contracts/bundle.ts';
-export type { BundleContext, BundleModule, HandOverOptions, StartReason, StopReason } from './contracts/context.ts';
+export type { BundleContext, HandOverOptions, StartReason, StopReason } from './contracts/context.ts';
 export type {
   Environment,
   Framework,

@@ -1,8 +1,5 @@
 import { serviceKey } from 'cruet';
 
-/** Each implies the ones before it. */
-export type StandardRole = 'viewer' | 'manager' | 'admin';
-
 /** Who is behind a console or a request. Plain data, so it outlives a restart of the security bundle. */
 export interface Identity {
   readonly user: string;
@@ -32,8 +29,8 @@ export interface Account {
 /** A source of users. Provide one and name it in `sshRealm`. */
 export interface Realm {
   readonly name: string;
-  /** `origin` is `address:port`, or `local`. It is absent only when a caller of `knowsKey` gave none. */
-  authenticate(user: string, credential: Credential, origin?: string): Promise<Account | undefined>;
+  /** `origin` is `address:port`, or `local`. */
+  authenticate(user: string, credential: Credential, origin: string): Promise<Account | undefined>;
   /** The account as it is now, or `undefined` once it is gone. */
   lookUp(user: string, proof: string | undefined): Promise<Account | undefined>;
 }
@@ -79,7 +76,7 @@ export interface Security {
   /** Audits the attempt and slows down an address that keeps failing. */
   login(request: LoginRequest): Promise<Identity | undefined>;
   /** Whether `login` would take this key. Logs nobody in. */
-  knowsKey(realm: string, user: string, key: Uint8Array, origin?: string): Promise<boolean>;
+  knowsKey(realm: string, user: string, key: Uint8Array, origin: string): Promise<boolean>;
   /** The present roles, implied ones included; `undefined` if the user is gone, and none while their realm is away. */
   rolesOf(identity: Identity): Promise<readonly string[] | undefined>;
   /**

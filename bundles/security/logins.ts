@@ -36,7 +36,7 @@ export class Logins {
     }
   }
 
-  async knowsKey(realmName: string, user: string, key: Uint8Array, origin?: string): Promise<boolean> {
+  async knowsKey(realmName: string, user: string, key: Uint8Array, origin: string): Promise<boolean> {
     try {
       const credential = { type: 'publickey', key } as const;
       return Boolean(await this.#ask(realmName, (realm) => realm.authenticate(user, credential, origin)));

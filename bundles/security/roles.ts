@@ -1,6 +1,5 @@
-import type { StandardRole } from './api.ts';
-
-const LADDER: readonly StandardRole[] = ['admin', 'manager', 'viewer'];
+/** Each implies the ones after it. */
+const LADDER = ['admin', 'manager', 'viewer'];
 
 /** Adds what the standard roles imply. */
 export function withImpliedRoles(roles: readonly string[]): string[] {

@@ -1,8 +1,9 @@
-import { readFileSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { CompilerState, Extractor, ExtractorConfig } from '@microsoft/api-extractor';
-import { expect, it } from 'vitest';
-import { HOME, temporaryFolder } from '../support/programs.ts';
+import { beforeAll, expect, it } from 'vitest';
+import { HOME } from '../support/programs.ts';
 
 const { exports } = JSON.parse(readFileSync(join(HOME, 'package.json'), 'utf8'));
 const apis = Object.entries(exports)
@@ -11,7 +12,6 @@ const apis = Object.entries(exports)
 
 function configFor(entry, folder) {
   const silent = { default: { logLevel: 'none' } };
-  // Each API is its own entry, so another's names must stay imports rather than be copied in.
   const compilerOptions = {
     module: 'nodenext',
     target: 'es2023',
@@ -38,15 +38,38 @@ function configFor(entry, folder) {
   });
 }
 
-let compilerState: unknown;
+/** The declarations of each API, with those of the types that it names and does not export. */
+const declared = new Map();
+
+beforeAll(() => {
+  const folder = mkdtempSync(join(tmpdir(), 'cruet-api-'));
+  let compilerState: unknown;
+  for (const { name, entry } of apis) {
+    const config = configFor(entry, folder);
+    compilerState ??= CompilerState.create(config, { additionalEntryPoints: apis.map((api) => api.entry) });
+    Extractor.invoke(config, {
+      localBuild: true,
+      compilerState,
+      messageCallback: (message) => (message.handled = true),
+    });
+    const [, text] = /```ts\n(.*)```/s.exec(readFileSync(join(folder, 'report.api.md'), 'utf8'));
+    declared.set(
+      name,
+      text
+        .replace(/^ *\/\/.*\n/gm, '')
+        .trim()
+        .split('\n\n'),
+    );
+  }
+  return () => rmSync(folder, { recursive: true });
+}, 300_000);
+
+/** The extractor copies in what another API exports, and adds `_2` to a name that is taken. */
+const isExportedElsewhere = (declaration) =>
+  [...declared.values()].some((list) => list.includes(`export ${declaration.replaceAll(/_2\b/g, '')}`));
 
 // What is exported is kept for ever. After adding to it on purpose, run `npm test -- test/promises -u`.
-it.each(apis)('$name is as its checked-in report says', { timeout: 300_000 }, async ({ name, entry }) => {
-  const folder = temporaryFolder();
-  const config = configFor(entry, folder);
-  compilerState ??= CompilerState.create(config, { additionalEntryPoints: apis.map((api) => api.entry) });
-  Extractor.invoke(config, { localBuild: true, compilerState, messageCallback: (message) => (message.handled = true) });
-  const [, declarations] = /```ts\n(.*)```/s.exec(readFileSync(join(folder, 'report.api.md'), 'utf8'));
-  const report = declarations.replace(/^ *\/\/.*\n/gm, '').trim();
-  await expect(`${report}\n`).toMatchFileSnapshot(join(HOME, 'api', `${name.replace('/', '-')}.txt`));
+it.each(apis)('$name is as its checked-in report says', async ({ name }) => {
+  const report = declared.get(name).filter((declaration) => !isExportedElsewhere(declaration));
+  await expect(`${report.join('\n\n')}\n`).toMatchFileSnapshot(join(HOME, 'api', `${name.replace('/', '-')}.txt`));
 });

@@ -25,7 +25,7 @@ export class FileRealm implements Realm {
     this.#sources = sources;
   }
 
-  async authenticate(user: string, credential: Credential, origin?: string): Promise<Account | undefined> {
+  async authenticate(user: string, credential: Credential, origin: string): Promise<Account | undefined> {
     if (credential.type === 'password') {
       const stored = (await this.#sources.users.current()).users.get(user)?.credentials[0];
       const right = await verifyPassword(credential.password, stored, this.#sources.marks());
@@ -33,7 +33,7 @@ export class FileRealm implements Realm {
     }
     const offered = fingerprint(credential.key);
     const listed = await this.lookUp(user, offered);
-    if (listed || (origin !== undefined && !isLoopback(origin))) return listed;
+    if (listed || !isLoopback(origin)) return listed;
     return this.lookUp(user, CLIENT_KEY_PROOF + offered);
   }
 

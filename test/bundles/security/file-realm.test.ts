@@ -139,7 +139,7 @@ describe.skipIf(lacks('ssh-keygen'))('keys.properties', () => {
   test('a login stands only while its own key is listed', async () => {
     const [first, second] = [makeKey(), makeKey()];
     const { realm, write } = realmWith({ 'keys.properties': `a = ${first.base64},${second.base64},admin` });
-    const { proof } = await realm.authenticate('a', { type: 'publickey', key: first.wire });
+    const { proof } = await realm.authenticate('a', { type: 'publickey', key: first.wire }, 'local');
     expect(await realm.lookUp('a', proof)).toBeDefined();
     write({ 'keys.properties': `a = ${second.base64},admin` });
     expect(await realm.lookUp('a', proof)).toBeUndefined();

@@ -33,7 +33,8 @@ export function realmWith(files = {}, { settings = {}, properties = {} } = {}) {
     clientKey,
     store: new UserStore(environment),
     read: (name) => readFileSync(join(paths.etc, name), 'utf8'),
-    rolesByPassword: async (user, password) => (await realm.authenticate(user, { type: 'password', password }))?.roles,
+    rolesByPassword: async (user, password) =>
+      (await realm.authenticate(user, { type: 'password', password }, 'local'))?.roles,
     rolesByKey: async (user, key, origin = '192.0.2.1:50000') =>
       (await realm.authenticate(user, { type: 'publickey', key: key.wire }, origin))?.roles,
   };

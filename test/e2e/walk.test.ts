@@ -80,6 +80,7 @@ describe.skipIf(lacks('ssh', 'tmux', 'git'))('the walk', () => {
     await must(clone, 'npm', 'pack', '--pack-destination', 'out');
     const project = await walkInstalled(join(clone, 'out', readdirSync(join(clone, 'out'))[0]));
     const shipped = readdirSync(join(project, 'node_modules/cruet'), { recursive: true });
+    expect(shipped).toContain('examples/hello.ts');
     expect(shipped.filter((name) => /^(etc|deploy|data)\b|\.key\b|(users|keys)\.properties/.test(name))).toEqual([]);
   });
 });

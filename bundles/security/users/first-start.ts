@@ -19,7 +19,7 @@ export const TEMPLATES: Readonly<Record<AccountFileName, string>> = {
 #   NAME = PASSWORD,ROLE,ROLE,_g_:GROUP
 #   _g_\\:GROUP = group,ROLE,ROLE
 #
-# admin includes manager, which includes viewer. SSH also needs the role that sshRole names, normally ssh.
+# admin includes manager, which includes viewer. If sshRole is set, SSH also needs the role that it names.
 # "cruet passwd NAME" stores a password as a hash. A plain one works too.
 
 `,

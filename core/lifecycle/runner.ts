@@ -5,6 +5,7 @@ import { evaluate } from '../loader/evaluate.ts';
 import { forgetLoadedFiles } from '../loader/runtime.ts';
 import { describeFailure } from '../loader/stack.ts';
 import type { Parts } from '../parts.ts';
+import { Owner } from '../resources/owner.ts';
 import { workerModule } from '../worker/host.ts';
 import { HandOvers } from './hand-overs.ts';
 import { Step } from './queue.ts';
@@ -132,7 +133,9 @@ export class Runner {
     record.run = undefined;
     if (record.module) return;
     forgetLoadedFiles(store.locate(record.id, record.revision.number, record.revision.content));
-    if (status.state !== 'stopping') leaks.noteStopped(run, handedOver);
+    if (status.state === 'stopping') return;
+    Owner.untieOrigins();
+    leaks.noteStopped(run, handedOver);
   }
 
   #load(run: BundleRun): BundleModule | Promise<BundleModule> {

@@ -28,9 +28,13 @@ export interface OwnerHooks {
 }
 
 export interface Origin {
+  /** Until it is made text, it holds the functions in it, and so all the code of their bundles. */
   trace: { stack?: string };
+  isText?: boolean;
 }
 
+/** The owners that have taken hold of something since the last `untieOrigins`. */
+const tied = new Set<Owner>();
 const throwers = new WeakMap<object, Owner>();
 let lastThrownPrimitive: { value: unknown; owner: Owner } | undefined;
 
@@ -57,6 +61,12 @@ export class Owner {
 
   constructor(hooks: OwnerHooks) {
     this.hooks = hooks;
+  }
+
+  /** Call it when a run has stopped: its functions may be in the trace of what it had another bundle make. */
+  static untieOrigins(): void {
+    for (const owner of tied) for (const { origin } of owner.#held.values()) makeText(origin);
+    tied.clear();
   }
 
   /** This owner, or the one that its resources were handed over to. */
@@ -96,6 +106,7 @@ export class Owner {
       return;
     }
     owner.#held.set(handle, { resource, origin });
+    tied.add(owner);
     if (owner.#held.size >= owner.#sweepAt) owner.#sweep();
   }
 
@@ -118,17 +129,18 @@ export class Owner {
     const resources = [...this.#held.values()].map(({ resource }) => resource).reverse();
     this.#released = true;
     this.#held.clear();
+    tied.delete(this);
     await Promise.all(resources.filter((resource) => resource.isOpen()).map(releaseQuietly));
     return leftOpen;
   }
 
   bequeath(heir: Owner): void {
     for (const [handle, entry] of this.#held) {
-      // A captured trace holds the functions in it, and so all the code of the run that is going.
-      entry.origin.trace = { stack: stackOf(entry.origin.trace) };
+      makeText(entry.origin);
       heir.#held.set(handle, entry);
     }
     this.#held.clear();
+    tied.delete(this);
     this.#heir = heir;
   }
 
@@ -139,6 +151,10 @@ export class Owner {
     }
     this.#sweepAt = Math.max(64, this.#held.size * 2);
   }
+}
+
+function makeText(origin: Origin): void {
+  if (!origin.isText) Object.assign(origin, { trace: { stack: stackOf(origin.trace) }, isText: true });
 }
 
 export async function releaseQuietly(resource: Resource): Promise<void> {

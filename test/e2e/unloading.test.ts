@@ -38,6 +38,20 @@ describe.skipIf(lacks('ssh'))('old code', () => {
     await expect.poll(() => container.json('bundle:leaks')).toEqual([]);
   });
 
+  it('is freed though another bundle keeps a timer that it made when this one called', async () => {
+    const top = "import { serviceKey } from 'cruet'; const Clock = serviceKey('clock');";
+    const clock = 'context.provide(Clock, { wind: () => void setInterval(() => {}, 60_000) });';
+    const files = {
+      'deploy/clock.ts': speaker('clock', "''", { top, before: clock }),
+      'deploy/user.ts': speaker('user', "context.get(Clock).wind() ?? 'wound'", { top }),
+    };
+    const container = await startContainer({ files });
+    await container.exec('user:say');
+    await container.exec('bundle:restart user');
+    await expect.poll(() => container.json('bundle:leaks'), { timeout: 15_000 }).toEqual([]);
+    expect(await container.exec('bundle:resources clock')).toMatch(/interval.*clock\.ts:\d+/);
+  });
+
   it.each([
     ['a bundle', heavy],
     ['a bundle of components', heavyComponents],

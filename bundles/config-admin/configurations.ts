@@ -55,6 +55,8 @@ export class Configurations {
   readonly #loaded = new Map<string, Loaded>();
   readonly #byTarget = new Map<string, Set<string>>();
   readonly #reported = new Map<string, string>();
+  /** PIDs whose values in effect are not in their file yet. */
+  readonly #ahead = new Set<string>();
   readonly #secretFiles: SecretFiles;
 
   constructor(parts: ConfigurationsParts) {
@@ -120,10 +122,8 @@ export class Configurations {
 
   /** Puts in effect what is about to be written. It is remembered only once the file says so. */
   deliverAhead(pid: string, reading: Reading): void {
-    const { memory } = this.#parts;
-    const known = memory.files.get(pid);
+    this.#ahead.add(pid);
     this.#apply(pid, reading);
-    memory.setFile(pid, known);
   }
 
   /** After a change to the declarations or the system properties. */
@@ -159,6 +159,7 @@ export class Configurations {
     const previous = loaded?.reading;
     const [file, ...ignored] = files;
     const reading = file && (await read(file, previous));
+    this.#ahead.delete(pid);
     const shadowed = ignored.map(({ path }) => `${path} is not read: ${file?.name} holds ${pid}. Remove one.`);
     this.#report(`files ${pid}`, 'error', shadowed.join(' '));
 
@@ -207,7 +208,9 @@ export class Configurations {
         ...(problem && { problem }),
       });
       this.#loaded.set(pid, { reading, evaluation, configuration });
-      memory.setFile(pid, { seen: reading.written ?? known?.seen, good: problem ? known?.good : reading.written });
+      if (!this.#ahead.has(pid)) {
+        memory.setFile(pid, { seen: reading.written ?? known?.seen, good: problem ? known?.good : reading.written });
+      }
     } else {
       this.#loaded.delete(pid);
       memory.setFile(pid, undefined);

@@ -1,4 +1,4 @@
-import { existsSync, statSync } from 'node:fs';
+import { accessSync, constants, existsSync, statSync } from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CruetError, messageOf } from 'cruet';
@@ -74,11 +74,11 @@ export class Editor {
         const isAhead = edit.deliverFirst && attempt === 0 && configurations.get(pid)?.reading.written;
         if (!isAhead) await this.#catchUp(pid);
         const { reading, file, before, next } = await this.#prepare(pid, edit);
-        if (isAhead && !sameBytes(next.bytes, reading?.bytes)) {
+        if (isAhead && !sameBytes(next.bytes, reading?.bytes) && isWritable(dirname(file.path))) {
           configurations.deliverAhead(pid, next);
           await sleep(HEAD_START_MS);
         }
-        if (!sameBytes(readSmallFile(file.path), reading?.bytes)) continue;
+        if (!stillHolds(file.path, reading?.bytes)) continue;
 
         const isSecret = configurations.secretKeysOf(pid, next.written);
         const secretsSet = Object.keys(edit.changes).filter((key) => revealsSecret(edit.changes[key], isSecret(key)));
@@ -260,6 +260,24 @@ function isBeingEdited({ file, bytes }: Reading): boolean {
     return (
       Math.abs(Date.now() - statSync(file.path).mtimeMs) < SETTLE_MS && !sameBytes(readSmallFile(file.path), bytes)
     );
+  } catch {
+    return false;
+  }
+}
+
+/** Not if it cannot be read: the next attempt then reads it afresh, which takes back what was delivered ahead. */
+function stillHolds(path: string, bytes: Buffer | undefined): boolean {
+  try {
+    return sameBytes(readSmallFile(path), bytes);
+  } catch {
+    return false;
+  }
+}
+
+function isWritable(folder: string): boolean {
+  try {
+    accessSync(folder, constants.W_OK);
+    return true;
   } catch {
     return false;
   }

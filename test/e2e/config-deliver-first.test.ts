@@ -18,7 +18,7 @@ const early = (onDelivery, justBefore) =>
       before: `const file = context.framework.paths.etc + '/early.cfg';
         const settings = defineSettings('early', { word: { type: 'string', description: 'A word' } });
         context.use({ settings }, ({ settings: { word } }) => {
-          seen.push([word, fs.readFileSync(file, 'utf8')]);
+          seen.push([word, fs.readFileSync(file, 'utf8').slice(0, 100)]);
           if (seen.length === 2) { ${onDelivery} }
         });`,
     },
@@ -52,8 +52,16 @@ describe.skipIf(lacks('ssh'))('a change that is delivered first', () => {
     expect(container.read('etc/early.cfg')).toBe('word = new\nother = 1\n');
   });
 
-  it('is taken back if it cannot be written', async () => {
-    const { outcome, seen } = await change("fs.appendFileSync(file, 'broken = \\\\u12\\n');");
+  it('is recorded though a bundle declares the settings meanwhile', async () => {
+    const { container } = await change('context.use({ settings }, () => {});');
+    expect(await container.exec('config:history early')).toMatch(/test.*word.*old.*new/s);
+  });
+
+  it.each([
+    ['broken', "fs.appendFileSync(file, 'broken = \\\\u12\\n');"],
+    ['too large', 'fs.truncateSync(file, 5e6);'],
+  ])('is taken back if the file has become %s', async (_name, damage) => {
+    const { outcome, seen } = await change(damage);
     expect([outcome, seen.map(([word]) => word)]).toEqual(['refused', ['old', 'new', 'old']]);
   });
 });

@@ -1,5 +1,5 @@
 import { type BundleContext, CruetError } from 'cruet';
-import { ConfigAdmin, type ConfigValue } from 'cruet/config';
+import { ConfigAdmin, type ConfigChanges, type ConfigValue } from 'cruet/config';
 import { isLocalOnly } from '../local-only.ts';
 import type { GroupState } from '../store/group-state.ts';
 import { type Applier, drift, failure } from './lane.ts';
@@ -8,7 +8,6 @@ import { type NodeParts, serviceOf } from './parts.ts';
 type Values = readonly (readonly [key: string, value: string])[];
 
 const AUTHOR = '(cluster)';
-const FROM_GROUP = { author: AUTHOR, deliverFirst: true };
 const TRUSTED = { name: AUTHOR, hasRole: async () => true, requireRole: async () => undefined };
 
 /** What a PID's file says on this node, before substitution and unmasked. */
@@ -38,6 +37,8 @@ function unlessInvalid(error: unknown): void {
 export class ConfigApplier implements Applier<Values> {
   readonly kind = 'config';
   readonly #parts: NodeParts;
+  /** PIDs whose last change failed. Delivered ahead of its write, each retry would restart their bundles twice. */
+  readonly #failing = new Set<string>();
 
   constructor(parts: NodeParts) {
     this.#parts = parts;
@@ -57,8 +58,18 @@ export class ConfigApplier implements Applier<Values> {
   async apply(pid: string, target: Values = []): Promise<void> {
     const { context, ledger } = this.#parts;
     const admin = serviceOf(context, ConfigAdmin, 'config-admin');
+    const deliverFirst = !this.#failing.has(pid);
+    const write = async (changes: ConfigChanges): Promise<void> => {
+      await admin.update(pid, changes, { author: AUTHOR, deliverFirst });
+      // Noted at once: whatever fails next, these are the group's values, to be taken back one day.
+      this.#noteWritten(
+        pid,
+        target.filter(([key]) => Object.hasOwn(changes, key)),
+      );
+    };
+    this.#failing.add(pid);
     const renewed = this.#renewedIn(pid, target);
-    if (renewed) await admin.update(pid, renewed, FROM_GROUP).catch(unlessInvalid);
+    if (renewed) await write(renewed).catch(unlessInvalid);
     const { written, exists } = await readWritten(context, pid);
     const owned = ledger.configs.get(pid) ?? { created: !exists, keys: new Map() };
     const wanted = new Map(target);
@@ -81,11 +92,12 @@ export class ConfigApplier implements Applier<Values> {
       (key) => changes.has(key) && changes.get(key) === undefined,
     );
     if (owned.created && emptied && wanted.size === 0) await admin.delete(pid, { author: AUTHOR });
-    else if (changes.size > 0) await admin.update(pid, Object.fromEntries(changes), FROM_GROUP);
+    else if (changes.size > 0) await write(Object.fromEntries(changes));
 
-    for (const [key, value] of target) owned.keys.set(key, { ...owned.keys.get(key), value });
+    this.#noteWritten(pid, target);
     for (const [key] of released) owned.keys.delete(key);
     if (owned.keys.size === 0) ledger.configs.delete(pid);
+    this.#failing.delete(pid);
   }
 
   async compare(pid: string, target: Values = []): ReturnType<Applier<Values>['compare']> {
@@ -105,6 +117,11 @@ export class ConfigApplier implements Applier<Values> {
     if (owned?.size !== target.length || !target.every(([key]) => owned.has(key))) return undefined;
     const renewed = target.filter(([key, value]) => owned.get(key)?.value !== value);
     return renewed.length > 0 ? Object.fromEntries(renewed) : undefined;
+  }
+
+  #noteWritten(pid: string, values: Values): void {
+    const owned = this.#parts.ledger.configs.get(pid)?.keys;
+    for (const [key, value] of values) owned?.set(key, { ...owned.get(key), value });
   }
 
   #isLocal(pid: string, key: string): boolean {

@@ -16,11 +16,25 @@ export function describeWithEtcd(name, body) {
 }
 
 /** A real etcd of one member, on free loopback ports. */
-export async function startEtcd(cleanup, { scheme = 'http', flags = [], credentials = undefined } = {}) {
+export async function startEtcd(cleanup, options = {}) {
+  const peer = `http://127.0.0.1:${await freePort()}`;
+  const flags = ['--heartbeat-interval=20', '--election-timeout=100', ...(options.flags ?? [])];
+  return startMember(cleanup, 'default', { default: peer }, { ...options, flags });
+}
+
+/** The three members of a real etcd, with its default timing. */
+export async function startEtcdOfThree(cleanup) {
+  const peers = {};
+  for (const name of ['one', 'two', 'three']) peers[name] = `http://127.0.0.1:${await freePort()}`;
+  return Promise.all(Object.keys(peers).map((name) => startMember(cleanup, name, peers, {})));
+}
+
+async function startMember(cleanup, name, peers, { scheme = 'http', flags = [], credentials = undefined }) {
   const data = join(temporaryFolder(cleanup), 'etcd');
   const port = await freePort();
   const url = `${scheme}://127.0.0.1:${port}`;
-  const peer = `http://127.0.0.1:${await freePort()}`;
+  const peer = peers[name];
+  const all = Object.entries(peers).map((pair) => pair.join('='));
   let child: ReturnType<typeof spawn>;
   let exited: Promise<unknown>;
   const etcd = {
@@ -29,9 +43,8 @@ export async function startEtcd(cleanup, { scheme = 'http', flags = [], credenti
     data,
     async start() {
       const addresses = [`--listen-client-urls=${url}`, `--advertise-client-urls=${url}`, `--listen-peer-urls=${peer}`];
-      const member = [`--initial-advertise-peer-urls=${peer}`, `--initial-cluster=default=${peer}`];
-      const timing = ['--heartbeat-interval=20', '--election-timeout=100'];
-      child = spawn('etcd', [`--data-dir=${data}`, ...addresses, ...member, ...timing, ...flags]);
+      const member = [`--name=${name}`, `--initial-advertise-peer-urls=${peer}`, `--initial-cluster=${all}`];
+      child = spawn('etcd', [`--data-dir=${data}`, ...addresses, ...member, ...flags]);
       exited = once(child, 'exit');
       let log = '';
       await new Promise((resolve, reject) => {
@@ -46,6 +59,11 @@ export async function startEtcd(cleanup, { scheme = 'http', flags = [], credenti
       child.kill('SIGKILL');
       await exited;
     },
+    signal: (signal) => child.kill(signal),
+    async isLeader() {
+      const { header, leader } = await etcd.ask((client) => client.maintenance.status());
+      return header.member_id === leader;
+    },
     /** Lends a client of the test's own. */
     async ask(action) {
       const grpcOptions = { 'grpc.use_local_subchannel_pool': 1, 'grpc.enable_http_proxy': 0 };
@@ -58,8 +76,8 @@ export async function startEtcd(cleanup, { scheme = 'http', flags = [], credenti
     },
     keys: (prefix) => etcd.ask((client) => client.getAll().prefix(prefix).keys()),
   };
-  await etcd.start();
   cleanup(() => etcd.kill());
+  await etcd.start();
   return etcd;
 }
 
@@ -129,8 +147,8 @@ export async function startNode(cleanup, etcd, name, { settings = {}, files = {}
 }
 
 /** One etcd and the nodes a, b and c. `events` are the lines that bundles made by `reporter` have written. */
-export async function startCluster(cleanup, { settings = {}, files = {} } = {}) {
-  const etcd = await startEtcd(cleanup);
+export async function startCluster(cleanup, { settings = {}, files = {}, etcd: given = undefined } = {}) {
+  const etcd = given ?? (await startEtcd(cleanup));
   const file = join(temporaryFolder(cleanup), 'events');
   const start = (name, more = {}) =>
     startNode(cleanup, etcd, name, {

@@ -13,21 +13,27 @@ const LAST_POLL_MS = 500;
 export class Group {
   readonly name: string;
   readonly member: Member;
-  readonly store: Store;
-  readonly artifacts: Artifacts;
+  #store: Store;
 
   private constructor(name: string, member: Member, store: Store) {
     this.name = name;
     this.member = member;
-    this.store = store;
-    this.artifacts = new Artifacts(store, name);
+    this.#store = store;
   }
 
   static async open(member: Member, name: string): Promise<Group> {
     checkName('group', name);
     const group = new Group(name, member, await member.link.connected());
-    if (group.isOwn || (await group.store.groups()).includes(name)) return group;
+    if (group.isOwn || (await group.#ask((store) => store.groups())).includes(name)) return group;
     throw new CruetError('NO_SUCH_GROUP', `Cluster group ${name} doesn't exist. See cluster:group-list.`);
+  }
+
+  get store(): Store {
+    return this.#store;
+  }
+
+  get artifacts(): Artifacts {
+    return new Artifacts(this.#store, this.name);
   }
 
   get isOwn(): boolean {
@@ -35,11 +41,11 @@ export class Group {
   }
 
   read(): Promise<GroupState> {
-    return this.store.read(this.name);
+    return this.#ask((store) => store.read(this.name));
   }
 
   nodes(): Promise<Map<string, NodeReport>> {
-    return this.store.nodes(this.name);
+    return this.#ask((store) => store.nodes(this.name));
   }
 
   /** Gives the serial that a node has reached once it has tried the change. */
@@ -58,6 +64,19 @@ export class Group {
       if (arrived || performance.now() >= giveUpAt) return nodes;
       await pause(waitMs, signal);
       signal.throwIfAborted();
+    }
+  }
+
+  /** A read is safe to repeat, so it outlives the loss of one member of etcd, or of its leader. */
+  async #ask<T>(question: (store: Store) => Promise<T>): Promise<T> {
+    const { link, identity } = this.member;
+    const store = this.#store;
+    try {
+      return await question(store);
+    } catch (error) {
+      if (!store.etcd.signal.aborted || identity.endpoints.length === 1) throw error;
+      this.#store = await link.connected();
+      return question(this.#store);
     }
   }
 }

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { CruetError, messageOf } from 'cruet';
 import type { ICompare, IRequestOp } from 'etcd3';
 import type { Connection } from '../etcd/connection.ts';
-import { absent, below, get, lastChangedAt, only, put, remove } from '../etcd/requests.ts';
+import { absent, below, lastChangedAt, only, put, remove } from '../etcd/requests.ts';
 import { GroupState, HEAD } from './group-state.ts';
 import { type Entries, FORMAT, type Head, type Keys, type NodeReport, parseValue } from './layout.ts';
 
@@ -39,13 +39,14 @@ export class Store {
   /** Marks an empty etcd with this layout's version, and refuses any other. */
   async checkFormat(): Promise<void> {
     const span = only(this.keys.format);
-    const { succeeded, responses } = await this.etcd.txn({
-      compare: [absent(span)],
-      success: [put(this.keys.format, FORMAT)],
-      failure: [get(span)],
-    });
-    const found = String(responses[0]?.response_range?.kvs[0]?.value);
-    if (succeeded || found === String(FORMAT)) return;
+    // A read comes first: while etcd elects a leader, a read ends with the election, and a write only by its timeout.
+    const [mark] = (await this.etcd.range(span)).kvs;
+    if (!mark) {
+      await this.etcd.txn({ compare: [absent(span)], success: [put(this.keys.format, FORMAT)] });
+      return this.checkFormat();
+    }
+    const found = String(mark.value);
+    if (found === String(FORMAT)) return;
     throw new CruetError(
       'CLUSTER_NEWER',
       `${this.keys.format} in etcd is ${found.slice(0, 20)}, and this Cruet knows layout ${FORMAT} only. Upgrade Cruet, or set another prefix.`,

@@ -66,7 +66,7 @@ export function start(context: BundleContext): void {
       async run(invocation) {
         const component = find(context, invocation.args.nameOrId);
         const { bundle } = component;
-        if (bundle.system) await invocation.requireRole('admin', `${bundle.name} is a system bundle, so this`);
+        if (bundle.system) await invocation.requireRole('admin', `Since ${bundle.name} is a system bundle, this`);
         await component.run((control) => control.setEnabled(name === 'enable'));
         if (name === 'enable') await reportActivation(context, component, invocation);
       },

@@ -30,7 +30,7 @@ export async function guardChange(invocation: Forceable, bundle: Bundle): Promis
 export async function guardStop(invocation: Forceable, bundle: Bundle): Promise<void> {
   if (bundle.system || invocation.options.force) return guardChange(invocation, bundle);
   const [casualty] = await systemCasualties(bundle);
-  await guard(invocation, casualty && `The system bundle ${label(casualty)} depends on ${label(bundle)}`);
+  await guard(invocation, casualty && `${label(casualty)} is a system bundle and depends on ${label(bundle)}`);
 }
 
 export async function systemCasualties(bundle: Bundle): Promise<Bundle[]> {
@@ -38,10 +38,10 @@ export async function systemCasualties(bundle: Bundle): Promise<Bundle[]> {
   return impacts.filter((impact) => impact.bundle.system && impact.effect !== 'rebind').map(({ bundle }) => bundle);
 }
 
-/** `danger` says, as a sentence, how the change touches a system bundle. */
+/** `danger` says how the change touches a system bundle, in a clause that begins with its name. */
 export async function guard(invocation: Forceable, danger: string | undefined): Promise<void> {
   if (invocation.options.force) return invocation.requireRole('admin', 'Using -f');
   if (danger === undefined) return;
-  await invocation.requireRole('admin', `${danger}, so this`);
+  await invocation.requireRole('admin', `Since ${danger}, this`);
   await confirm(invocation, `${danger}. Go on?`, `${danger}. Add -f to go on.`);
 }

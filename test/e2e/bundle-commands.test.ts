@@ -89,6 +89,7 @@ describe.skipIf(lacks('ssh', 'ssh-keygen'))('the bundle commands', async () => {
       await fail(`bundle:${command} managed`, 'manager');
     }
     await fail('bundle:stop managed', 'viewer');
+    expect(await fail('bundle:stop log', 'manager')).toMatch(/Since log \(\d+\) is a system bundle, this needs/);
     expect(await fail('bundle:start-level managed 90', 'viewer')).toContain('needs the manager role');
     expect(await container.bundle('managed')).toMatchObject({ state: 'Active', level: 70, revisions: 1 });
     expect(await fail('bundle:stop log')).toMatch(/log \(\d+\) is a system bundle. Add -f/);
@@ -105,7 +106,9 @@ describe.skipIf(lacks('ssh', 'ssh-keygen'))('the bundle commands', async () => {
       code: `${key} export const start = (context) => context.use({ Key }, () => {});`,
     });
     for (const command of ['stop required', 'restart required', 'start-level required 200', 'stop provider']) {
-      expect(await fail(`bundle:${command}`, 'manager')).toMatch(/system bundle vital.*needs the admin role/);
+      expect(await fail(`bundle:${command}`, 'manager')).toMatch(
+        /Since vital \(\d+\) is a system bundle and.*needs the admin role/,
+      );
     }
     expect(await fail('bundle:refresh required', 'manager')).toContain('needs the admin role');
     expect(await state('vital')).toBe('Active');

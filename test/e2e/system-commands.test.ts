@@ -53,7 +53,7 @@ describe.skipIf(lacks('ssh', 'ssh-keygen'))('the service and system commands', a
     expect(await exec('system:start-level 120; system:start-level', 'manager')).toBe('Level 120\n');
     expect(await fail('system:start-level 99', 'manager')).toContain('needs the admin role');
     expect(await fail('system:start-level 100', 'viewer')).toContain('needs the manager role');
-    expect(await fail('system:start-level 20')).toMatch(/stops the system bundle .* Add -f/);
+    expect(await fail('system:start-level 20')).toMatch(/is a system bundle and stops at level 20. Add -f/);
     expect(await exec('system:start-level 60; bundle:status database')).toBe('Resolved\n');
     expect(await exec('system:start-level 100; bundle:status database')).toBe('Active\n');
     expect(await exec('system:version', 'viewer')).toMatch(/^\d+\.\d+\.\d+\n$/);

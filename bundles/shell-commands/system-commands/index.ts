@@ -33,7 +33,7 @@ export function systemCommands(context: BundleContext, timer: ShutdownTimer): Co
       await invocation.requireRole(role, `Setting the start level to ${level}`);
       if (level < 1) throw new CruetError('INVALID_START_LEVEL', 'A start level is 1 or more.');
       const casualty = await systemCasualtyAt(level, framework);
-      await guard(invocation, casualty && `Level ${level} stops the system bundle ${label(casualty)}`);
+      await guard(invocation, casualty && `${label(casualty)} is a system bundle and stops at level ${level}`);
       await framework.setStartLevel(level);
     },
   });

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
-import { join, relative, resolve, sep } from 'node:path';
+import { isAbsolute, join, relative, resolve, sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type * as Esbuild from 'esbuild';
 import { asKernel } from '../ambient.ts';
@@ -105,7 +105,9 @@ async function compileWith(esbuild: typeof Esbuild, input: CompileInput): Promis
   const opening = `${awaits ? 'return (async () => {' : ''}${awaits || onlyModules ? "'use strict';" : ''}${prelude}`;
   const map: { sources: string[]; mappings: string } = JSON.parse(outputOf('.map'));
   map.mappings = `;${map.mappings}`;
-  map.sources = map.sources.map((source) => pathToFileURL(shownPath(decodeSource(source), input)).href);
+  map.sources = map.sources
+    .map((source) => shownPath(decodeSource(source), input))
+    .map((shown) => (isAbsolute(shown) ? pathToFileURL(shown).href : shown));
   return { code: `${opening}\n${outputOf('.cjs')}${awaits ? '})();' : ''}`, sourceMap: JSON.stringify(map) };
 }
 
@@ -117,11 +119,13 @@ function decodeSource(source: string): string {
   }
 }
 
-/** A file of the revision's copy, as the user knows it. */
+/** A file of the revision's copy, as the user knows it: a path, or for a download a URL. */
 function shownPath(path: string, input: CompileInput): string {
   const absolute = resolve(input.root, path);
   const inside = relative(input.root, absolute);
-  return inside.split(sep)[0] === '..' ? absolute : join(input.shownAs, inside);
+  const steps = inside.split(sep);
+  if (steps[0] === '..') return absolute;
+  return isAbsolute(input.shownAs) ? join(input.shownAs, inside) : [input.shownAs, ...steps].join('/');
 }
 
 function explain(errors: readonly Esbuild.Message[], input: CompileInput): CruetError {

@@ -196,7 +196,7 @@ function inputFor({ source, entry, external }: RevisionContent, folder: string):
   const copy = join(folder, 'package');
   if (isRemote(source.url)) {
     // Nothing is left of a download but the copy.
-    const shownAs = source.url.replace(/^\w+:\/\/([^/]*@)?|[?#].*/g, '');
+    const shownAs = source.url.replace(/(?<=^\w+:\/\/)[^/]*@|[?#].*/g, '');
     return {
       form: 'archive',
       root: copy,

@@ -49,7 +49,7 @@ describe.skipIf(lacks('ssh', 'ssh-keygen', 'tmux', 'openssl'))('bundle locations
     expect(await container.bundle('single')).toMatchObject({ version: '1.2.0' });
     web.routes.set('/files/7', packed('packed', 'two')).set('/single-1.2.0.ts', FAILING);
     expect(await container.exec('bundle:update packed; packed:say')).toBe('two\n');
-    expect(await fail('bundle:update single')).toMatch(`${web.host}/single-1.2.0.ts:1`);
+    expect(await fail('bundle:update single')).toMatch(`(at ${web.url}/single-1.2.0.ts:1`);
     expect(await container.exec('single:say')).toBe('typed\n');
   });
 

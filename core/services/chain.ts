@@ -1,7 +1,16 @@
-export interface Link<T> {
+/**
+ * A class, like the other parts of a registration. Once many objects of one literal have lived long, as at a boot, V8
+ * puts all later ones straight into its old space, where short-lived ones cost twice as much.
+ */
+export class Link<T> {
   readonly value: T;
   previous: Link<T> | undefined;
   next: Link<T> | undefined;
+
+  constructor(value: T, previous: Link<T> | undefined) {
+    this.value = value;
+    this.previous = previous;
+  }
 }
 
 /** In place of a Set, which V8 rebuilds whenever it empties: that was most of the cost of a short-lived service. */
@@ -13,7 +22,7 @@ export class Chain<T> {
   }
 
   add(value: T): Link<T> {
-    const link: Link<T> = { value, previous: this.#newest, next: undefined };
+    const link = new Link(value, this.#newest);
     if (this.#newest) this.#newest.next = link;
     this.#newest = link;
     return link;

@@ -6,6 +6,14 @@ const DONE = Promise.resolve();
 
 export const CLOSED: Registration = { close: () => DONE };
 
+class Closer implements Registration {
+  readonly close: Registration['close'];
+
+  constructor(close: Registration['close']) {
+    this.close = close;
+  }
+}
+
 /** A list of things to undo: async, newest first, safe to repeat. `release` runs one, and never throws or rejects. */
 export class Lifetime {
   readonly #release: (undo: () => unknown) => unknown;
@@ -49,7 +57,7 @@ export class Lifetime {
     const link = this.#undos.add(undo);
     if (this.#closed) undo();
     // Most undos are done at once, and a promise is the dearest part of one.
-    return { close: () => (isPromise(undo()) ? Promise.resolve(result).then(() => {}) : DONE) };
+    return new Closer(() => (isPromise(undo()) ? Promise.resolve(result).then(() => {}) : DONE));
   }
 
   close(): Promise<void> {

@@ -82,11 +82,11 @@ export class ServiceEntry<T = unknown> implements ServiceReference<T> {
 
   /** Copies them, since the indexes must not change behind the registry's back. */
   assign(given: ServiceProperties | undefined): void {
-    const properties: Record<string, unknown> = {
-      objectClass: this.key,
-      'service.id': this.id,
-      'service.bundleid': this.bundle.id,
-    };
+    // Not one literal, for the reason given at `Link`.
+    const properties: Record<string, unknown> = {};
+    properties.objectClass = this.key;
+    properties['service.id'] = this.id;
+    properties['service.bundleid'] = this.bundle.id;
     for (const name in given) {
       const value = given[name];
       if (!KERNEL_PROPERTIES.has(name)) properties[name] = Array.isArray(value) ? Object.freeze([...value]) : value;

@@ -8,9 +8,14 @@ import type { Tracker } from './tracker.ts';
 import type { UseBlock } from './use-block.ts';
 
 /** A service, with the scope that provided it. */
-export interface Provision {
+export class Provision {
   readonly entry: ServiceEntry;
   readonly scope: Scope;
+
+  constructor(entry: ServiceEntry, scope: Scope) {
+    this.entry = entry;
+    this.scope = scope;
+  }
 }
 
 /** The run of a bundle, as its scopes see it. */

@@ -10,8 +10,8 @@ import type {
 import { parseFilterTree } from './filter.ts';
 import type { Need, ServiceKey, ServicesOf } from './key.ts';
 import { CLOSED, Lifetime } from './lifetime.ts';
-import type { Query, ServiceEntry } from './registry.ts';
-import type { ScopeHost } from './scope-host.ts';
+import type { Query, ServiceEntry, ServiceRegistry } from './registry.ts';
+import { Provision, type ScopeHost } from './scope-host.ts';
 import { Tracker } from './tracker.ts';
 import { UseBlock } from './use-block.ts';
 
@@ -28,6 +28,18 @@ export function queryFor(need: Need): Query {
     throw new TypeError("Expected a service key, made by serviceKey('id') or imported from a bundle's API");
   }
   return { key: need.id, filter: need.ldapFilter === undefined ? undefined : parseFilterTree(need.ldapFilter) };
+}
+
+class Provided implements ServiceRegistration {
+  readonly id: number;
+  readonly close: Registration['close'];
+  readonly setProperties: ServiceRegistration['setProperties'];
+
+  constructor(entry: ServiceEntry, { close }: Registration, registry: ServiceRegistry) {
+    this.id = entry.id;
+    this.close = close;
+    this.setProperties = (given) => registry.modify(entry, given);
+  }
 }
 
 export class BundleScope implements Scope {
@@ -69,14 +81,14 @@ export class BundleScope implements Scope {
     let registration = CLOSED;
     // A watcher may close this scope as soon as it hears of the service, so the undo is in place first.
     const prepare = (entry: ServiceEntry): void => {
-      const link = host.provided.add({ entry, scope: this });
+      const link = host.provided.add(new Provision(entry, this));
       registration = this.#lifetime.addOwn(() => {
         host.provided.remove(link);
         return host.registry.unregister(entry);
       });
     };
     const entry = host.registry.register(host, id, service, properties, prepare);
-    return { id: entry.id, close: registration.close, setProperties: (given) => host.registry.modify(entry, given) };
+    return new Provided(entry, registration, host.registry);
   }
 
   use<Needs extends Readonly<Record<string, Need>>>(

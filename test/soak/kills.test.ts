@@ -107,10 +107,12 @@ test(`${KILLS} kills lose nothing that was acknowledged (seed ${SEED})`, { timeo
     expect((await Promise.all(working)).filter(Boolean)).toEqual([]);
   }
 
-  /** Does what the log tells an operator to do. */
+  /** Starts what was held back. Only a file that waits in deploy/ is read again, or a lost update would go unseen. */
   async function acquit() {
-    const { exec } = await connect(container);
-    for (const id of convicted) await exec(`try { bundle:update ${id}; bundle:start ${id} } catch { echo gone }`);
+    const { exec, bundles } = await connect(container);
+    for (const { id, name } of bundles.filter(({ id }) => convicted.has(id))) {
+      await exec(name === 'replaced' ? `bundle:update ${id}; bundle:start ${id}` : `bundle:start ${id}`);
+    }
     convicted.clear();
   }
 

@@ -124,33 +124,40 @@ export async function reaction(cleanup) {
   printRatio('A saved .cfg until delivered', { ours: saved, ...karaf });
 }
 
-const KINDS = {
-  bundles: (n) => [
+/** `moreRounds` are for what 100 add, where that is no more than one start differs from the next. */
+async function scale(cleanup, { kind, fileOf, rounds, moreRounds = 0 }) {
+  const sides = {};
+  for (const count of [0, 100, 1000]) {
+    const container = await warmed(cleanup, Object.fromEntries(Array.from({ length: count }, (_, n) => fileOf(n))));
+    sides[count] = () => timeStart(container, () => container.start());
+  }
+  const addedIn = (times, count) => times[count].map((time, round) => time - times[0][round]);
+  const added = { 100: [], 1000: [] };
+  for (let round = 0; round < rounds; round += 2) {
+    const all = await alternate(2, sides);
+    const small = await alternate((2 * moreRounds) / rounds, { 0: sides[0], 100: sides[100] });
+    added[100].push(...addedIn(all, 100), ...addedIn(small, 100));
+    added[1000].push(...addedIn(all, 1000));
+  }
+  printRatio(`Time that 1,000 ${kind} add to a warm start`, {
+    ours: added[1000],
+    // Within the noise of one start, so each round is set against the median.
+    theirs: added[1000].map(() => median(added[100])),
+    unit: 'ms',
+    peer: '100 add',
+    atMost: 12,
+  });
+}
+
+export function bundles(cleanup) {
+  const fileOf = (n) => [
     `deploy/b${n}.ts`,
     `import { serviceKey } from 'cruet'; export const start = (c) => c.provide(serviceKey('s${n}'), {});`,
-  ],
-  PIDs: (n) => [`etc/acme.p${n}.cfg`, `name = p${n}\ndir = \${karaf.data}/p${n}\nport = ${n}\n`],
-};
+  ];
+  return scale(cleanup, { kind: 'bundles', fileOf, rounds: 22 });
+}
 
-/** What 100 PIDs add is about as much as one start differs from the next. */
-const SCALE_ROUNDS = { bundles: 21, PIDs: 101 };
-
-export async function scale(cleanup) {
-  for (const [kind, fileOf] of Object.entries(KINDS)) {
-    const sides = {};
-    for (const count of [0, 100, 1000]) {
-      const container = await warmed(cleanup, Object.fromEntries(Array.from({ length: count }, (_, n) => fileOf(n))));
-      sides[count] = () => timeStart(container, () => container.start());
-    }
-    const times = await alternate(SCALE_ROUNDS[kind], sides);
-    const added = (count) => times[count].map((time, round) => time - times[0][round]);
-    printRatio(`Time that 1,000 ${kind} add to a warm start`, {
-      ours: added(1000),
-      // Within the noise of one start, so each round is set against the median.
-      theirs: times[100].map(() => median(added(100))),
-      unit: 'ms',
-      peer: '100 add',
-      atMost: 12,
-    });
-  }
+export function pids(cleanup) {
+  const fileOf = (n) => [`etc/acme.p${n}.cfg`, `name = p${n}\ndir = \${karaf.data}/p${n}\nport = ${n}\n`];
+  return scale(cleanup, { kind: 'PIDs', fileOf, rounds: 60, moreRounds: 360 });
 }

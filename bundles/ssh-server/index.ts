@@ -38,10 +38,8 @@ export async function start(context: BundleContext): Promise<void> {
   // The block stays after the settings are loaded, because that is what declares them to config-admin.
   const configuration = Configuration.filter(`(service.pid=${SHELL_PID})`).optional();
   context.use({ admin: ConfigAdmin, settings: ServerSettings, configuration }, ({ admin, settings }) => {
-    // The listener's stack trace keeps the closure below, which therefore must not hold on to config-admin.
-    const problem = admin.get(SHELL_PID)?.problem;
     const attempt = loading.then(async () => {
-      if (!settled) await load(context, accept, settings, problem);
+      if (!settled) await load(context, accept, settings, admin.get(SHELL_PID)?.problem);
       settled = true;
     });
     loading = attempt.catch(() => undefined);

@@ -53,8 +53,8 @@ export class GroupConfigs {
       else if (!values.delete(key)) throw new CruetError('NO_SUCH_KEY', `The group does not set ${key} in ${pid}.`);
 
       const others = [...values].filter(([each]) => each !== key && !isLocal(each));
-      const written = others.length > 0 ? (await readWritten(context, pid)).written : new Map();
-      const unapplied = others.filter(([each, text]) => !says(written, each, text));
+      const file = others.length > 0 ? await readWritten(context, pid) : undefined;
+      const unapplied = file ? others.filter(([each, text]) => !says(file.written, each, text)) : [];
       await access.validate({ ...draft, changes: Object.fromEntries([...unapplied, [key, value]]) });
       const secrets = [...values.keys()].filter(
         (each) => entry?.secrets.includes(each) || this.#admin.isSecret(pid, each),

@@ -233,8 +233,11 @@ describeWithEtcd('a cluster of three', async (cleanup) => {
     expect(await failureOf(a, 'cluster:feature-install default absent')).toContain('No matching features');
   });
 
-  test('another group is apart, and a node that joins refuses a damaged artifact until it is given again', async () => {
+  test('another group is apart, and a node that joins refuses a damaged artifact until it is given again', async ({
+    onTestFinished,
+  }) => {
     const d = await start('d', { group: 'edge', repairInterval: 500 });
+    onTestFinished(() => d.stop());
     await waitForLog(d, 'Joined the group edge');
     await a.exec('cluster:config-property-set edge app colour green');
     expect([a.config('app'), d.config('app'), await d.bundle('hello')]).toEqual([

@@ -3,7 +3,7 @@ import type { CompletionRequest, Invocation } from 'cruet/shell';
 import { escapeControls } from '../../../lib/text/log-format.ts';
 import type { Member } from '../node/member.ts';
 import { Group } from '../operations/group.ts';
-import type { Entries } from '../store/layout.ts';
+import type { Entries, NodeReport } from '../store/layout.ts';
 
 export const VIEWING = { scope: 'cluster', role: 'viewer', listing: true } as const;
 
@@ -13,7 +13,7 @@ export const noWait = {
   description: 'Return once etcd has stored the change, without waiting for the nodes',
 } as const;
 
-export type Waiting = Invocation<unknown, { readonly noWait?: boolean }>;
+export type Waiting = Invocation<unknown, Readonly<Partial<Record<'noWait' | 'push' | 'pull', boolean>>>>;
 
 /** What the cluster commands share: the way to a group, completion, and the wait for the nodes. */
 export class ClusterConsole {
@@ -54,7 +54,10 @@ export class ClusterConsole {
   async awaitNodes(invocation: Waiting, group: Group, serial: number, items?: readonly string[]): Promise<void> {
     if (invocation.options.noWait) return;
     const warn = (line: string): Promise<void> => invocation.warn(escapeControls(line));
-    const nodes = await group.nodesAt(serial, invocation.signal).catch(async (error) => {
+    // Only a push or a pull ends a doubt, so no other change waits for a node that has one.
+    const endsDoubt = invocation.options.push || invocation.options.pull;
+    const arrived = (report: NodeReport): boolean => (report.doubt ? !endsDoubt : report.serial >= serial);
+    const nodes = await group.nodesWhen(arrived, invocation.signal).catch(async (error) => {
       invocation.signal.throwIfAborted();
       await warn(`The change is stored, but the nodes cannot be asked about it: ${messageOf(error)}`);
       return [];

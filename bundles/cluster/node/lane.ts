@@ -20,15 +20,24 @@ export interface Applier<Target> {
   compare(name: string, target: Target | undefined): Promise<Omit<Problem, 'item'> | undefined>;
 }
 
+/** The last try at an item that came to an end. */
+interface Attempt {
+  readonly fingerprint: string;
+  /** The lane's round when it began. */
+  readonly round: number;
+  readonly failure?: string;
+}
+
 /** Applies each item once for each write to it. Lanes run side by side, so a slow bundle delays no setting. */
 export class Lane<Target = unknown> {
-  /** The write up to which everything has been tried. */
-  serial = -1;
   readonly #applier: Applier<Target>;
   readonly #parts: NodeParts;
   readonly #loop: Loop;
-  readonly #tried = new Map<string, string>();
-  readonly #failures = new Map<string, string>();
+  readonly #attempts = new Map<string, Attempt>();
+  #round = 0;
+  #applying: string | undefined;
+  /** The last state of which everything has been tried. */
+  #reached: GroupState | undefined;
 
   constructor(applier: Applier<Target>, parts: NodeParts) {
     this.#applier = applier;
@@ -36,27 +45,39 @@ export class Lane<Target = unknown> {
     this.#loop = new Loop(() => this.#pass(), parts.signal, parts.onError);
   }
 
+  get isBusy(): boolean {
+    return this.#loop.isRunning;
+  }
+
   converge(): Promise<void> {
     return this.#loop.trigger();
   }
 
   /** Has the next pass undo drift and retry failures. */
-  forget(): void {
-    this.#tried.clear();
+  beginRound(): void {
+    this.#round++;
+  }
+
+  /** The write up to which everything has been tried, or -1. Writes in another history of the group do not count. */
+  serialIn(state: GroupState | undefined): number {
+    const reached = this.#reached;
+    return state && reached && reached.head?.epoch === state.head?.epoch ? reached.serial : -1;
   }
 
   failureOf(name: string): string | undefined {
-    return this.#failures.get(name);
+    return this.#attempts.get(name)?.failure;
   }
 
   async problems(state: GroupState): Promise<Problem[]> {
     const problems: Problem[] = [];
     for (const [name, target] of this.#items(state)) {
-      if (this.#tried.get(name) !== this.#fingerprintOf(state, name)) continue;
-      const difference = await this.#applier.compare(name, target).catch(failure);
-      if (!difference) continue;
-      const cause = this.#failures.get(name);
-      problems.push({ item: `${this.#applier.kind} ${name}`, ...(cause ? failure(cause) : difference) });
+      const attempt = this.#attempts.get(name);
+      if (attempt?.fingerprint !== this.#fingerprintOf(state, name)) continue;
+      const failed = attempt.failure === undefined ? undefined : failure(attempt.failure);
+      // Halfway through a retry an item may look well, so its failure stands until the retry has ended.
+      const standing = this.#applying === name ? failed : undefined;
+      const difference = standing ?? (await this.#applier.compare(name, target).catch(failure));
+      if (difference) problems.push({ item: `${this.#applier.kind} ${name}`, ...(failed ?? difference) });
     }
     return problems;
   }
@@ -66,31 +87,39 @@ export class Lane<Target = unknown> {
     if (!state) return;
     // A group that was never written to, as after a slip in its name, is no order to remove anything.
     const items = new Map(state.head ? this.#items(state) : []);
-    for (const name of this.#tried.keys()) if (!items.has(name)) this.#tried.delete(name);
+    for (const name of this.#attempts.keys()) if (!items.has(name)) this.#attempts.delete(name);
+    let isWhole = true;
     for (const [name, target] of items) {
-      const fingerprint = this.#fingerprintOf(state, name);
       if (this.#parts.signal.aborted) return;
-      if (this.#tried.get(name) !== fingerprint) await this.#apply(name, target, fingerprint);
+      const due = { fingerprint: this.#fingerprintOf(state, name), round: this.#round };
+      const last = this.#attempts.get(name);
+      if (last?.fingerprint === due.fingerprint && last.round === due.round) continue;
+      if (!(await this.#try(name, target, due))) isWhole = false;
     }
-    this.serial = state.serial;
+    if (isWhole) this.#reached = state;
     this.#parts.onChange();
   }
 
-  async #apply(name: string, target: Target | undefined, fingerprint: string): Promise<void> {
+  /** False if it failed while etcd was lost. That says nothing of the item, which is due again when etcd is back. */
+  async #try(name: string, target: Target | undefined, attempt: Attempt): Promise<boolean> {
     const { context, signal, link } = this.#parts;
-    const known = this.#failures.get(name);
-    this.#tried.delete(name);
-    this.#failures.delete(name);
+    const { store } = link;
+    this.#applying = name;
     try {
       await this.#applier.apply(name, target);
+      this.#attempts.set(name, attempt);
     } catch (error) {
-      if (signal.aborted) return;
+      if (signal.aborted) return false;
       const { detail } = failure(error);
-      this.#failures.set(name, detail);
-      if (detail !== known) context.log.error(`Cannot follow the group in ${this.#applier.kind} ${name}: ${detail}`);
-      if (!link.store) return;
+      if (detail !== this.failureOf(name)) {
+        context.log.error(`Cannot follow the group in ${this.#applier.kind} ${name}: ${detail}`);
+      }
+      if (!store || store !== link.store) return false;
+      this.#attempts.set(name, { ...attempt, failure: detail });
+    } finally {
+      this.#applying = undefined;
     }
-    this.#tried.set(name, fingerprint);
+    return true;
   }
 
   /** Any write to an entry counts, so that repeating a command undoes the drift in what it names. */

@@ -12,6 +12,10 @@ export class Loop {
     this.#onError = onError;
   }
 
+  get isRunning(): boolean {
+    return this.#running !== undefined;
+  }
+
   /** Resolves when no run is due any more. Never rejects. */
   trigger(): Promise<void> {
     this.#due = true;

@@ -71,7 +71,7 @@ export class Member implements NodeParts {
       if (key === Configuration.id) this.onChange();
       if (type === 'registered' && (key === Features.id || key === ConfigAdmin.id)) this.#converge(true);
     });
-    const repairs = repairInterval > 0 ? setInterval(() => this.#converge(true), repairInterval) : undefined;
+    const repairs = repairInterval > 0 ? setInterval(() => this.#repair(), repairInterval) : undefined;
     // It waits for no lane: one may be queued in the kernel behind this very stop.
     scope.add(async () => {
       clearInterval(repairs);
@@ -123,11 +123,17 @@ export class Member implements NodeParts {
     this.link.publish().catch(this.onError);
   }
 
+  /** A busy lane sits the round out, or a failure that is slower than the rounds would keep it busy for ever. */
+  #repair(): void {
+    const idle = this.#lanes.filter((lane) => !lane.isBusy);
+    this.#converge(true, idle);
+  }
+
   /** `again` takes in what has been tried before. Without etcd the node is left as it is. */
-  #converge(again: boolean): void {
+  #converge(again: boolean, lanes = this.#lanes): void {
     if (!this.link.store) return;
-    for (const lane of this.#lanes) {
-      if (again) lane.forget();
+    for (const lane of lanes) {
+      if (again) lane.beginRound();
       void lane.converge().then(() => this.#singletons.review());
     }
   }
@@ -136,7 +142,7 @@ export class Member implements NodeParts {
     await pause(REPORT_DELAY_MS, this.signal);
     if (this.signal.aborted) return;
     const state = this.#followed;
-    const serial = Math.min(...this.#lanes.map((lane) => lane.serial));
+    const serial = Math.min(...this.#lanes.map((lane) => lane.serialIn(state)));
     const found = state?.head ? await Promise.all(this.#lanes.map((lane) => lane.problems(state))) : [];
     const problems = new Map([...found.flat(), ...this.#singletons.problems()].map((each) => [each.item, each]));
     const bundles = [...clusterBundles(this.context.framework)].map(([name, { version, state }]) => [

@@ -73,8 +73,8 @@ export class Singletons {
   }
 
   problems(): Problem[] {
-    const unheld = this.#wanted().filter((name) => this.#failures.has(name) && !this.#terms.has(name));
-    return unheld.map((name) => ({ item: `bundle ${name}`, ...failure(this.#failures.get(name)) }));
+    const failed = this.#wanted().filter((name) => this.#failures.has(name));
+    return failed.map((name) => ({ item: `bundle ${name}`, ...failure(this.#failures.get(name)) }));
   }
 
   #isSingleton(name: string): boolean {
@@ -140,16 +140,18 @@ export class Singletons {
   }
 
   #begin(name: string, bundle: Bundle, token: number): void {
-    const { context, identity, link } = this.#parts;
+    const { context, identity, link, onChange } = this.#parts;
     const over = new AbortController();
     const { signal } = over;
     const isHeld = (): boolean => !signal.aborted && link.lease.trusted;
     const lease = { token, group: identity.group, node: identity.node, signal, isHeld };
     const service = this.#scope.provide(SingletonLease, lease, { 'singleton.id': bundle.id });
     this.#terms.set(name, { bundle, token, over, service });
-    this.#failures.delete(name);
     context.log.info(`This node holds the singleton ${name}, with token ${token}`);
-    bundle.start({ transient: true, signal }).catch((error) => signal.aborted || this.#resign(name, error));
+    const onStarted = (): void => {
+      if (!signal.aborted && this.#failures.delete(name)) onChange();
+    };
+    bundle.start({ transient: true, signal }).then(onStarted, (error) => signal.aborted || this.#resign(name, error));
   }
 
   #resign(name: string, cause: unknown): void {

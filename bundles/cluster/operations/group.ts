@@ -55,13 +55,12 @@ export class Group {
     return this.store.change(this.name, plan, this.isOwn ? member.followed() : undefined);
   }
 
-  /** The nodes, once all that follow the group have reached `serial` or `waitTimeout` is over. */
-  async nodesAt(serial: number, signal: AbortSignal): Promise<Map<string, NodeReport>> {
+  /** The nodes, once each has `arrived` or `waitTimeout` is over. */
+  async nodesWhen(arrived: (report: NodeReport) => boolean, signal: AbortSignal): Promise<Map<string, NodeReport>> {
     const giveUpAt = performance.now() + this.member.settings.waitTimeout;
     for (let waitMs = FIRST_POLL_MS; ; waitMs = Math.min(waitMs * 1.5, LAST_POLL_MS)) {
       const nodes = await this.nodes();
-      const arrived = [...nodes.values()].every((report) => report.doubt || report.serial >= serial);
-      if (arrived || performance.now() >= giveUpAt) return nodes;
+      if ([...nodes.values()].every(arrived) || performance.now() >= giveUpAt) return nodes;
       await pause(waitMs, signal);
       signal.throwIfAborted();
     }

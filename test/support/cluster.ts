@@ -85,9 +85,11 @@ async function startMember(cleanup, name, peers, { scheme = 'http', flags = [], 
 export async function startRelay(cleanup, target) {
   const callers = new Set();
   let isCut = false;
+  let accepted = 0;
   const server = createServer((caller) => {
     const onward = connect(target, '127.0.0.1');
     callers.add(caller);
+    accepted++;
     for (const [from, to] of [
       [caller, onward],
       [onward, caller],
@@ -113,6 +115,7 @@ export async function startRelay(cleanup, target) {
   return {
     port,
     connections: () => callers.size,
+    accepted: () => accepted,
     cut() {
       isCut = true;
     },

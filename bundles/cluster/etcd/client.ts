@@ -3,6 +3,7 @@ import { resolve } from 'node:path';
 import { CruetError, messageOf } from 'cruet';
 import type { Etcd3, IOptions } from 'etcd3';
 import type { ClusterSettings } from '../settings.ts';
+import { owningItsSockets } from './sockets.ts';
 
 interface LoginInternals {
   pool: { authenticator: { getCredentialsFromHost(): Promise<string> } };
@@ -27,12 +28,12 @@ export async function openClient(endpoint: string, settings: ClusterSettings, ba
     },
   };
   const { username, password = '', requestTimeout } = settings;
-  if (!username) return new Etcd3(options);
+  if (!username) return owningItsSockets(new Etcd3(options));
 
-  const client = new Etcd3({ ...options, auth: { username, password } });
+  const client = owningItsSockets(new Etcd3({ ...options, auth: { username, password } }));
   // etcd3 logs in over a connection of its own, which it never closes.
   (client as unknown as LoginInternals).pool.authenticator.getCredentialsFromHost = async () => {
-    const login = new Etcd3(options);
+    const login = owningItsSockets(new Etcd3(options));
     const deadline = Date.now() + requestTimeout;
     return (await login.auth.authenticate({ name: username, password }, { deadline }).finally(() => login.close()))
       .token;

@@ -36,6 +36,14 @@ describe.skipIf(lacks('ssh', 'ssh-keygen', 'tmux'))('features', async () => {
     expect(await container.bundle('scr')).toBeUndefined();
   });
 
+  test('what deploy/ supplies is not said to come and go with a feature that needs it', async () => {
+    const featureLines = async (verb) => (await exec(`feature:${verb} -v webconsole`)).match(/^\w+ feature \w+/gm);
+    expect(await featureLines('install')).toEqual(['Installed feature webconsole']);
+    expect(await featureLines('uninstall')).toEqual(['Uninstalled feature webconsole']);
+    await waitForLog(container, /feature webconsole\S+ was uninstalled/);
+    expect(container.log()).not.toMatch(/feature http\S+ was/);
+  });
+
   test("Karaf's XML names bundles, configurations, files and other features", async () => {
     const reader = `import { defineSettings } from 'cruet/config';
       const Settings = defineSettings('shop', { port: { type: 'integer', required: true, description: 'Port' } });

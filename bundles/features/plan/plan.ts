@@ -33,7 +33,8 @@ export async function planChange(
 ): Promise<Plan> {
   const next = { ...state };
   const request = await edit(next, tools.reader);
-  next.installed = resolveFeatures(next.requirements, choicesFor(next, request, tools.framework));
+  const choices = choicesFor(next, request, tools.framework);
+  next.installed = resolveFeatures(next.requirements, choices);
   const notes = checkRemovals(request, next.installed);
   const awake = withDependencies([...(request.named ?? []), ...(request.started ?? [])], next.installed);
   next.stopped = next.installed
@@ -49,7 +50,7 @@ export async function planChange(
   );
   const inputs = { ...tools, request, notes };
   const work = { ...(await planConfigs(next, before, after, inputs)), ...(await planBundles(next, after, inputs)) };
-  return { ...work, next, notes, steps: stepsOf(state, next, work) };
+  return { ...work, next, notes, steps: stepsOf(state, next, work, choices.supplied) };
 }
 
 function partsOf(installed: readonly FeatureDefinition[], isFresh: (part: Omit<Part, 'fresh'>) => boolean): Part[] {
@@ -90,7 +91,12 @@ function checkRemovals({ removed = [], released }: Request, installed: readonly 
   });
 }
 
-function stepsOf(state: Readonly<State>, next: State, work: BundlePlan & ConfigPlan): FeatureStep[] {
+function stepsOf(
+  state: Readonly<State>,
+  next: State,
+  work: BundlePlan & ConfigPlan,
+  supplied: readonly FeatureDefinition[],
+): FeatureStep[] {
   const step = (action: FeatureStep['action'], kind: FeatureStep['kind'], name: string, detail = ''): FeatureStep => ({
     ...{ action, kind, name, detail },
   });
@@ -98,6 +104,13 @@ function stepsOf(state: Readonly<State>, next: State, work: BundlePlan & ConfigP
     const keys = new Set(from.map(keyOf));
     return items.filter((item) => !keys.has(keyOf(item)));
   };
+  // What deploy/ supplies runs before and after, so it counts only where it is asked for by name.
+  const featuresOnlyIn = (side: Readonly<State>, other: Readonly<State>): FeatureDefinition[] =>
+    missingFrom(other.installed, side.installed, idOf).filter(
+      (feature) =>
+        side.requirements.some(({ name }) => name === feature.name) ||
+        !supplied.some((each) => idOf(each) === idOf(feature)),
+    );
   const changed = next.descriptors.filter(({ url, digest }) =>
     state.descriptors.some((each) => each.url === url && each.digest !== digest),
   );
@@ -107,9 +120,7 @@ function stepsOf(state: Readonly<State>, next: State, work: BundlePlan & ConfigP
       step('add', 'repository', name, url),
     ),
     ...changed.map(({ name, url }) => step('update', 'repository', name, url)),
-    ...missingFrom(state.installed, next.installed, idOf).map(({ name, version }) =>
-      step('install', 'feature', name, version),
-    ),
+    ...featuresOnlyIn(next, state).map(({ name, version }) => step('install', 'feature', name, version)),
     ...work.configs.map(({ pid, created, edits }) =>
       step(created ? 'create' : 'update', 'configuration', pid, edits.map(({ key }) => key).join(', ')),
     ),
@@ -124,9 +135,7 @@ function stepsOf(state: Readonly<State>, next: State, work: BundlePlan & ConfigP
       if (purge.type === 'delete-config') return step('delete', 'configuration', purge.pid);
       return purge.type === 'restore-file' ? step('delete', 'file', purge.name) : [];
     }),
-    ...missingFrom(next.installed, state.installed, idOf).map(({ name, version }) =>
-      step('uninstall', 'feature', name, version),
-    ),
+    ...featuresOnlyIn(state, next).map(({ name, version }) => step('uninstall', 'feature', name, version)),
     ...missingFrom(next.descriptors, state.descriptors, urlOf).map(({ name, url }) =>
       step('remove', 'repository', name, url),
     ),

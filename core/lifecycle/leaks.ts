@@ -1,11 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { runInNewContext } from 'node:vm';
+import { garbageCollector } from '../../lib/v8/collector.ts';
 import type { LeakedRevision } from '../contracts/framework.ts';
 import type { BundleRun } from './run.ts';
-
-function setV8Flag(flag: string): void {
-  process.getBuiltinModule('node:v8').setFlagsFromString(flag);
-}
 
 /** Knows which stopped runs still have code in memory. */
 export class LeakFinder {
@@ -23,7 +19,7 @@ export class LeakFinder {
 
   noteStopped(run: BundleRun, handedOver: boolean): void {
     // V8's cache would keep each revision's text. Changing a flag slows the loading of Node's own modules, so not at boot.
-    if (!this.#cacheDisabled) setV8Flag('--no-compilation-cache');
+    if (!this.#cacheDisabled) process.getBuiltinModule('node:v8').setFlagsFromString('--no-compilation-cache');
     this.#cacheDisabled = true;
     const marker = this.#markers.get(run);
     if (!marker?.deref()) return;
@@ -40,8 +36,7 @@ export class LeakFinder {
   }
 
   async find(): Promise<LeakedRevision[]> {
-    setV8Flag('--expose-gc');
-    const collectGarbage: () => void = runInNewContext('gc');
+    const collectGarbage = garbageCollector();
     // A weak reference holds its target until the turn ends, and one collection can free what held the next.
     for (let round = 0; round < 3; round++) {
       await nextTurn();

@@ -1,9 +1,8 @@
+import { garbageCollector } from '../v8/collector.ts';
+
 /** Less than the least room that V8 leaves above a heap before it collects all of it. */
 const BYTES_BETWEEN_SWEEPS = 3 * 1024 * 1024;
 
-type Collect = (options: { type: 'minor' }) => void;
-
-let collect: Collect | undefined;
 let unswept = 0;
 
 /**
@@ -14,16 +13,5 @@ export function noteSpent(bytes: number): void {
   unswept += bytes;
   if (unswept < BYTES_BETWEEN_SWEEPS) return;
   unswept = 0;
-  collect ??= findCollector();
-  collect({ type: 'minor' });
-}
-
-function findCollector(): Collect {
-  if (globalThis.gc) return globalThis.gc as Collect;
-  const { setFlagsFromString } = process.getBuiltinModule('node:v8');
-  const { runInNewContext } = process.getBuiltinModule('node:vm');
-  setFlagsFromString('--expose-gc');
-  const found = runInNewContext('gc') as Collect;
-  setFlagsFromString('--no-expose-gc');
-  return found;
+  garbageCollector()({ type: 'minor' });
 }

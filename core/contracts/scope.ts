@@ -21,7 +21,10 @@ export interface ServiceReference<T = unknown> {
   readonly bundle: Bundle;
   /** The bundles that hold it through `use` or `track`. */
   users(): Bundle[];
-  /** Runs `action` as the providing bundle, so that a stray error is laid to it and not to the caller. */
+  /**
+   * Runs `action` as the providing bundle, so that a stray error is laid to it and not to the caller. A promise that it
+   * gives rejects if that bundle stops and loses a timer or the like, on which the answer may be waiting.
+   */
   run<R>(action: (service: T) => R): R;
 }
 

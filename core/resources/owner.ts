@@ -55,6 +55,7 @@ export function captureOrigin(): Origin {
 export class Owner {
   readonly hooks: OwnerHooks;
   readonly #held = new Map<object, { resource: Resource; origin: Origin }>();
+  readonly #onWorkLost = new Set<() => void>();
   #heir: Owner | undefined;
   #released = false;
   #sweepAt = 64;
@@ -103,6 +104,7 @@ export class Owner {
     const owner = this.current;
     if (owner.#released) {
       void releaseQuietly(resource);
+      owner.loseWork();
       return;
     }
     owner.#held.set(handle, { resource, origin });
@@ -112,6 +114,18 @@ export class Owner {
 
   forget(handle: object): void {
     this.current.#held.delete(handle);
+  }
+
+  /** Calls `listener` if something that the bundle's code may be waiting on is taken from it. Gives what cancels that. */
+  whenWorkIsLost(listener: () => void): () => void {
+    this.current.#onWorkLost.add(listener);
+    return () => void this.current.#onWorkLost.delete(listener);
+  }
+
+  loseWork(): void {
+    const listeners = this.current.#onWorkLost;
+    for (const listener of listeners) listener();
+    listeners.clear();
   }
 
   list(): HeldResource[] {
@@ -131,6 +145,7 @@ export class Owner {
     this.#held.clear();
     tied.delete(this);
     await Promise.all(resources.filter((resource) => resource.isOpen()).map(releaseQuietly));
+    if (leftOpen.length > 0) this.loseWork();
     return leftOpen;
   }
 
@@ -140,6 +155,8 @@ export class Owner {
       heir.#held.set(handle, entry);
     }
     this.#held.clear();
+    for (const listener of this.#onWorkLost) heir.#onWorkLost.add(listener);
+    this.#onWorkLost.clear();
     tied.delete(this);
     this.#heir = heir;
   }

@@ -13,7 +13,8 @@ export function ownedTimers(owner: Owner): Record<string, unknown> {
     if (typeof callback !== 'function') return callback;
     return function (this: unknown, ...args) {
       after?.();
-      if (!owner.released) owner.run(() => callback.apply(this, args));
+      if (owner.released) owner.loseWork();
+      else owner.run(() => callback.apply(this, args));
     };
   };
   const schedule =
@@ -49,7 +50,8 @@ export function ownedTimers(owner: Owner): Record<string, unknown> {
 }
 
 /** A wait that is released never ends, so the code after it does not run and has no error to handle. */
-function forever(): Promise<never> {
+function forever(owner: Owner): Promise<never> {
+  owner.loseWork();
   return new Promise(() => {});
 }
 
@@ -65,7 +67,7 @@ function holdAbortable(owner: Owner, kind: string, description: string, options:
     async end(): Promise<void> {
       options?.signal?.removeEventListener('abort', abort);
       owner.forget(controller);
-      if (owner.released) await forever();
+      if (owner.released) await forever(owner);
     },
   };
 }
@@ -100,7 +102,7 @@ function ownedTimerPromises(
   };
   const setImmediate = async (value?: unknown, options?: Abortable): Promise<unknown> => {
     await promised.setImmediate(undefined, options);
-    return owner.released ? forever() : value;
+    return owner.released ? forever(owner) : value;
   };
   return {
     setTimeout,

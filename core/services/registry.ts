@@ -5,6 +5,7 @@ import type { Owner } from '../resources/owner.ts';
 import type { Link } from './chain.ts';
 import { parseFilterTree } from './filter.ts';
 import { type FilterNode, matchesNode } from './filter-match.ts';
+import { unlessWorkIsLost } from './pending-call.ts';
 import { PropertyIndex } from './property-index.ts';
 
 const REQUEST_PROPERTY = 'service.request';
@@ -67,7 +68,11 @@ export class ServiceEntry<T = unknown> implements ServiceReference<T> {
   }
 
   run<R>(action: (service: T) => R): R {
-    return this.#provider.owner.run(() => action(this.service));
+    const { owner, bundle } = this.#provider;
+    return owner.run(() => {
+      const result = action(this.service);
+      return result instanceof Promise ? (unlessWorkIsLost(result, owner, bundle) as R) : result;
+    });
   }
 
   join(ofKey: Index, all: Index): void {

@@ -3,8 +3,9 @@ import { existsSync, readFileSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { describe, expect, it } from 'vitest';
 import { isRunning } from '../../core/resources/child-process.ts';
-import { folderBundle, speaker, waitForAnswer } from '../support/bundles.ts';
+import { folderBundle, speaker, waitForAnswer, waitForLog } from '../support/bundles.ts';
 import { startContainer } from '../support/container.ts';
+import { jolokia } from '../support/jolokia.ts';
 import { freePort, lacks } from '../support/programs.ts';
 
 const forgetful = (port, udpPort) => `import { exec } from 'node:child_process';
@@ -128,5 +129,49 @@ describe.skipIf(lacks('ssh'))('what a bundle forgets', () => {
     expect(await ask()).toMatch(/two$/);
     expect(await container.exec('bundle:resources app')).toMatch(/server.*app\.ts:\d+/);
     await Promise.all([once(client, 'close'), container.exec('bundle:stop app')]);
+  });
+});
+
+describe.skipIf(lacks('ssh'))('a call that is under way when its bundle stops', () => {
+  const slow = (wait) =>
+    speaker('slow', 'work()', {
+      top: `import { setImmediate as turn, setTimeout as sleep } from 'node:timers/promises';
+        import { MBean } from 'cruet/management';`,
+      before: `const stopped = () => new Promise((resolve) => (globalThis.go = resolve));
+        const work = async () => { context.log.info('At work'); await ${wait}; return 'done'; };
+        context.provide(MBean, {
+          name: 'acme:type=Slow',
+          description: 'Slow',
+          operations: { work: { description: 'Works', returns: 'string', run: work } },
+        });`,
+    });
+  const begin = async (wait, call = (container) => container.ssh('slow:say')) => {
+    const files = { 'deploy/slow.js': slow(wait), 'deploy/go.js': speaker('go', 'globalThis.go?.()') };
+    const container = await startContainer({ files });
+    const outcome = call(container);
+    await waitForLog(container, 'At work');
+    await container.exec('bundle:restart slow; go:say');
+    return outcome;
+  };
+  const CUT_OFF = /slow stopped before it had answered/;
+
+  it.each([
+    'sleep(3_600_000)',
+    'sleep(3_600_000, undefined, { signal: new AbortController().signal })',
+    'new Promise((resolve) => setInterval(resolve, 3_600_000))',
+    'stopped().then(() => sleep(1))',
+    'stopped().then(() => turn())',
+    'stopped().then(() => new Promise((resolve) => setImmediate(resolve)))',
+  ])('fails rather than wait for ever on %s', async (wait) => {
+    expect(await begin(wait)).toMatchObject({ status: 1, stdout: expect.stringMatching(CUT_OFF) });
+  });
+
+  it('fails over Jolokia too', async () => {
+    const call = (container) => jolokia(container, { type: 'exec', mbean: 'acme:type=Slow', operation: 'work' });
+    expect((await begin('sleep(3_600_000)', call)).error).toMatch(CUT_OFF);
+  });
+
+  it('goes on if it has lost nothing', async () => {
+    expect(await begin('stopped()')).toMatchObject({ status: 0, stdout: 'done\n' });
   });
 });

@@ -49,6 +49,17 @@ describeWithEtcd('a rolling update', async (cleanup) => {
     await waitForStatus(a);
   });
 
+  test('goes on when the cluster bundle of the node that began it restarts, and the command says so', async () => {
+    const updating = failureOf(c, updateTo(c, '3.5.0', `if (node === 'a') ${gated('three')}`));
+    await expect.poll(() => starts('3.5.0')).toEqual(['a']);
+    await c.exec('bundle:restart -f cluster');
+    expect(await updating).toContain('The node is leaving its group. The rollout goes on without this command.');
+    a.write({ three: '' });
+    await expect
+      .poll(() => a.json('cluster:bundle-list default'), { interval: 250, timeout: 40_000 })
+      .toMatchObject([{ version: '3.5.0', active: '3/3', note: '' }]);
+  });
+
   test('finishes when the node that began it dies', async () => {
     const updating = c.ssh(updateTo(c, '4.0.0', `if (node === 'a') ${gated('four')}`));
     await expect.poll(() => starts('4.0.0')).toEqual(['a']);

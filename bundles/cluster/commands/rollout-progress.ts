@@ -1,7 +1,6 @@
 import { CruetError, messageOf } from 'cruet';
 import type { Invocation } from 'cruet/shell';
 import { escapeControls } from '../../../lib/text/log-format.ts';
-import { pause } from '../node/loop.ts';
 import type { Group } from '../operations/group.ts';
 
 const POLL_MS = 200;
@@ -14,6 +13,7 @@ export async function followRollout(
   id: string,
 ): Promise<{ serial: number; failure?: string }> {
   const lookAway = (error: unknown): never => {
+    signal.throwIfAborted();
     throw new CruetError(
       'ETCD_UNAVAILABLE',
       `${messageOf(error)} The rollout goes on without this command. See cluster:status.`,
@@ -44,7 +44,6 @@ export async function followRollout(
     }
     if (current.node === waiting[0] && announced !== current.node) await say('updating, then checking its health');
     announced = current.node;
-    await pause(POLL_MS, signal);
-    signal.throwIfAborted();
+    await group.pause(POLL_MS, signal).catch(lookAway);
   }
 }

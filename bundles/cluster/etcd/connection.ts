@@ -14,6 +14,10 @@ import type { Span } from './requests.ts';
 /** Refusals of one request, which say nothing against the connection. */
 const REFUSAL = /database space exceeded|request is too large|too many (requests|operations)|larger than max/;
 
+export function leaving(): CruetError {
+  return new CruetError('ETCD_UNAVAILABLE', 'The node is leaving its group.');
+}
+
 /** One connection to one member of etcd. Its first failure ends it, and all that waits on it fails at once. */
 export class Connection {
   readonly #client: Etcd3;
@@ -84,7 +88,7 @@ export class Connection {
     stream.write({ create_request: { ...span, start_revision: fromRevision } });
   }
 
-  close(reason: unknown = new CruetError('ETCD_UNAVAILABLE', 'The node is leaving its group.')): void {
+  close(reason: unknown = leaving()): void {
     if (this.signal.aborted) return;
     this.#ended.abort(reason);
     for (const reject of this.#pending) reject(reason);

@@ -1,7 +1,7 @@
 import type { Bundle } from 'cruet';
 import { Health } from 'cruet/management';
 import { isRunning } from '../../../lib/console/guard.ts';
-import { pause } from './loop.ts';
+import { pause } from '../loop.ts';
 import type { NodeParts } from './parts.ts';
 
 const POLL_MS = 200;

@@ -1,8 +1,8 @@
 import { messageOf } from 'cruet';
 import { maskUrls } from '../../../lib/text/redaction.ts';
+import { Loop } from '../loop.ts';
 import type { GroupState } from '../store/group-state.ts';
 import type { Problem } from '../store/layout.ts';
-import { Loop } from './loop.ts';
 import type { NodeParts } from './parts.ts';
 
 const MAX_DETAIL_LENGTH = 1000;

@@ -1,14 +1,14 @@
 import { type BundleContext, CruetError, messageOf } from 'cruet';
 import { openClient } from '../etcd/client.ts';
-import { Connection } from '../etcd/connection.ts';
+import { Connection, leaving } from '../etcd/connection.ts';
 import { below, lastChangedAt, only, put } from '../etcd/requests.ts';
+import { pause } from '../loop.ts';
 import type { ClusterSettings } from '../settings.ts';
 import type { GroupState } from '../store/group-state.ts';
 import { Keys, type NodeReport, parseValue } from '../store/layout.ts';
 import { Store } from '../store/store.ts';
 import type { Identity } from './identity.ts';
 import { Lease } from './lease.ts';
-import { pause } from './loop.ts';
 
 const FIRST_RETRY_MS = 100;
 const POLL_MS = 20;
@@ -59,8 +59,10 @@ export class Link {
     while (!this.store && !this.#closed && this.#failures < enough && performance.now() < giveUpAt) {
       this.#wake.abort();
       await pause(POLL_MS, this.#context.signal);
+      if (this.#context.signal.aborted) throw leaving();
     }
     if (this.store) return this.store;
+    if (this.#closed) throw leaving();
     throw new CruetError('ETCD_UNAVAILABLE', `${this.#problem} The node runs what it has, and keeps trying.`);
   }
 

@@ -1,6 +1,7 @@
 import { type BundleContext, CruetError, messageOf, type Scope, UrlHandler } from 'cruet';
 import { ConfigAdmin, Configuration } from 'cruet/config';
 import { Features } from 'cruet/features';
+import { Loop, pause } from '../loop.ts';
 import type { ClusterSettings } from '../settings.ts';
 import type { GroupState } from '../store/group-state.ts';
 import type { NodeReport } from '../store/layout.ts';
@@ -12,7 +13,6 @@ import { type Identity, identify } from './identity.ts';
 import { Lane } from './lane.ts';
 import { Ledger } from './ledger.ts';
 import { Link } from './link.ts';
-import { Loop, pause } from './loop.ts';
 import type { NodeParts } from './parts.ts';
 import { Rollouts } from './rollouts.ts';
 import { Singletons } from './singletons.ts';

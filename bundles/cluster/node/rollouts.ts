@@ -1,10 +1,10 @@
+import { Loop, pause } from '../loop.ts';
 import { Artifacts } from '../store/artifacts.ts';
 import type { BundleEntry, Rollout } from '../store/layout.ts';
 import type { Store } from '../store/store.ts';
 import { type BundleTarget, clusterBundles, isAt } from './bundles.ts';
 import { awaitHealth, failingChecks } from './health-gate.ts';
 import { failure, type Lane } from './lane.ts';
-import { Loop, pause } from './loop.ts';
 import type { NodeParts } from './parts.ts';
 
 /** On top of a node's time to become healthy: for the download, the old revision's stop and the new one's start. */

@@ -2,12 +2,12 @@ import type { Bundle, BundleEvent, Registration, Scope } from 'cruet';
 import { isRunning } from '../../../lib/console/guard.ts';
 import { SingletonLease } from '../api.ts';
 import { absent, get, lastChangedAt, only, put, remove } from '../etcd/requests.ts';
+import { Loop } from '../loop.ts';
 import type { GroupState } from '../store/group-state.ts';
 import type { Problem } from '../store/layout.ts';
 import type { Store } from '../store/store.ts';
 import { clusterBundles, isAt } from './bundles.ts';
 import { failure } from './lane.ts';
-import { Loop } from './loop.ts';
 import type { NodeParts } from './parts.ts';
 
 /** The time in which this node runs a singleton. */

@@ -1,5 +1,6 @@
 import { CruetError } from 'cruet';
-import { pause } from '../node/loop.ts';
+import { leaving } from '../etcd/connection.ts';
+import { pause } from '../loop.ts';
 import type { Member } from '../node/member.ts';
 import { Artifacts } from '../store/artifacts.ts';
 import type { GroupState } from '../store/group-state.ts';
@@ -61,9 +62,15 @@ export class Group {
     for (let waitMs = FIRST_POLL_MS; ; waitMs = Math.min(waitMs * 1.5, LAST_POLL_MS)) {
       const nodes = await this.nodes();
       if ([...nodes.values()].every(arrived) || performance.now() >= giveUpAt) return nodes;
-      await pause(waitMs, signal);
-      signal.throwIfAborted();
+      await this.pause(waitMs, signal);
     }
+  }
+
+  /** Rejects at `signal`, and when this node leaves its group. */
+  async pause(ms: number, signal: AbortSignal): Promise<void> {
+    await pause(ms, signal, this.member.signal);
+    signal.throwIfAborted();
+    if (this.member.signal.aborted) throw leaving();
   }
 
   /** A read is safe to repeat, so it outlives the loss of one member of etcd, or of its leader. */

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { CruetError, messageOf } from 'cruet';
 import type { ICompare, IRequestOp } from 'etcd3';
 import type { Connection } from '../etcd/connection.ts';
 import { absent, below, lastChangedAt, only, put, remove } from '../etcd/requests.ts';
+import { pause } from '../loop.ts';
 import { GroupState, HEAD } from './group-state.ts';
 import { type Entries, FORMAT, type Head, type Keys, type NodeReport, parseValue } from './layout.ts';
 
@@ -101,7 +101,7 @@ export class Store {
       await this.checkFormat();
       const { provided } = change;
       if (provided && !(await this.etcd.txn({ compare: [provided.holds] })).succeeded) throw provided.otherwise;
-      await sleep(Math.random() * Math.min(2 ** attempt, MAX_PAUSE_MS));
+      await pause(Math.random() * Math.min(2 ** attempt, MAX_PAUSE_MS), this.etcd.signal);
     }
     throw new CruetError('CLUSTER_BUSY', `Others keep changing the group ${group}. Nothing was changed: try again.`);
   }

@@ -102,8 +102,13 @@ export interface ConfigAdmin {
   /**
    * Validates, writes the changed lines and delivers. `author` is for the history. `deliverFirst` is for a change that
    * is safely stored elsewhere: bundles get it ahead of the write, and get the old values back if that fails.
+   * The write waits for `beforeWrite`, which must not use this PID, and is not made if that rejects.
    */
-  update(pid: string, changes: ConfigChanges, options: { author: string; deliverFirst?: boolean }): Promise<void>;
+  update(
+    pid: string,
+    changes: ConfigChanges,
+    options: { author: string; deliverFirst?: boolean; beforeWrite?(): Promise<void> },
+  ): Promise<void>;
   delete(pid: string, options: { author: string }): Promise<void>;
   /** The declared settings of a PID, also while the bundles that declared them are stopped. */
   settingsOf(pid: string): SettingsTable;

@@ -24,6 +24,7 @@ const HEAD_START_MS = 100;
 export interface Edit extends Origin {
   readonly changes: ConfigChanges;
   readonly deliverFirst?: boolean;
+  readonly beforeWrite?: () => Promise<void>;
   /** The kind of file to make, if there is none. */
   readonly type?: ConfigFileType;
   /** Sees the file as it is and as it would be, and throws to refuse. */
@@ -68,6 +69,11 @@ export class Editor {
 
   update(pid: string, edit: Edit): Promise<ConfigOutcome> {
     const { configurations } = this.#parts;
+    /** Takes back what was delivered ahead. */
+    const takeBack = async (error: unknown): Promise<never> => {
+      await configurations.readNow(pid);
+      throw error;
+    };
     return this.#inQueue(pid, async () => {
       for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
         // What is in effect is a sound base for a head start, since the file is compared before it is written.
@@ -78,16 +84,13 @@ export class Editor {
           configurations.deliverAhead(pid, next);
           await sleep(HEAD_START_MS);
         }
+        if (attempt === 0) await (async () => edit.beforeWrite?.())().catch(takeBack);
         if (!stillHolds(file.path, reading?.bytes)) continue;
 
         const isSecret = configurations.secretKeysOf(pid, next.written);
         const secretsSet = Object.keys(edit.changes).filter((key) => revealsSecret(edit.changes[key], isSecret(key)));
         if (!sameBytes(next.bytes, reading?.bytes)) {
-          await write(file.path, next.bytes, secretsSet.length > 0).catch(async (error) => {
-            // Takes back what was delivered ahead.
-            await configurations.readNow(pid);
-            throw error;
-          });
+          await write(file.path, next.bytes, secretsSet.length > 0).catch(takeBack);
         }
         await configurations.readNow(pid, { ...edit, secretsSet });
         return { notes: this.#notes(pid, differences(before.entries, next.written.entries, secretsSet)) };

@@ -18,8 +18,8 @@ export function createConfigAdmin(parts: AccessParts): ConfigAdmin {
       await editor.refresh(canonicalPid(pid));
       return get(pid);
     },
-    async update(pid, changes, { author, deliverFirst }) {
-      await editor.update(canonicalPid(pid), { author, changes, deliverFirst });
+    async update(pid, changes, { author, deliverFirst, beforeWrite }) {
+      await editor.update(canonicalPid(pid), { author, changes, deliverFirst, beforeWrite });
     },
     delete: (pid, { author }) => editor.delete(canonicalPid(pid), author),
     settingsOf: (pid) => declaredFor(parts, pid),

@@ -1,5 +1,5 @@
 import { spawnSync } from 'node:child_process';
-import { rmSync, writeFileSync } from 'node:fs';
+import { rmSync, watch, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { waitForLog } from '../support/bundles.ts';
@@ -70,6 +70,24 @@ describeWithEtcd('a new value for a key that the group holds', async (cleanup) =
     for (const words of ['tries 7', 'port 401']) expect(await failureOf(a, set(words))).toContain('b, config mail');
     await a.exec('cluster:config-delete default mail');
     expect(b.config('mail')).toBe('# mine\nport = 26\n');
+  });
+
+  test('is taken back by a node that was killed just after it wrote it', async () => {
+    await a.exec(set('port 450'));
+    const watcher = watch(b.path('etc'), () => b.config('mail').includes('451') && b.process.kill('SIGKILL'));
+    await a.exec(`${set('port 451')} --no-wait`);
+    await b.exited.finally(() => watcher.close());
+    await a.exec('cluster:config-delete --no-wait default mail');
+    await b.start();
+    await waitForStatus(a, ['a In sync', 'b In sync']);
+    await expect.poll(() => b.config('mail')).toBe('# mine\nport = 26\n');
+  });
+
+  test('stays on a node that has changed it by the time the group lets go', async () => {
+    await a.exec(`${set('port 460')} && ${set('port 461')}`);
+    await b.exec('config:property-set -p mail port 460');
+    await a.exec('cluster:config-delete default mail');
+    expect([a.config('mail'), b.config('mail')]).toEqual(['# mine\nport = 26\n', '# mine\nport = 460\n']);
   });
 
   test.skipIf(!canMount).each([

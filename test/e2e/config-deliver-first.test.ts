@@ -4,12 +4,12 @@ import { startContainer } from '../support/container.ts';
 import { lacks } from '../support/programs.ts';
 
 /** Sets `word` with `deliverFirst`, and says each value that it got beside what the file said at that moment. */
-const early = (onDelivery, justBefore) =>
+const early = (onDelivery, justBefore, beforeWrite) =>
   speaker(
     'early',
     `{
       ${justBefore}
-      const outcome = await context.get(ConfigAdmin).update('early', { word: 'new' }, { author: 'test', deliverFirst: true })
+      const outcome = await context.get(ConfigAdmin).update('early', { word: 'new' }, { author: 'test', deliverFirst: true, beforeWrite: ${beforeWrite} })
         .then(() => 'written', () => 'refused');
       return JSON.stringify({ outcome, seen });
     }`,
@@ -24,9 +24,9 @@ const early = (onDelivery, justBefore) =>
     },
   );
 
-async function change(onDelivery = '', justBefore = '') {
+async function change(onDelivery = '', justBefore = '', beforeWrite = 'undefined') {
   const container = await startContainer({
-    files: { 'etc/early.cfg': 'word = old\n', 'deploy/early.ts': early(onDelivery, justBefore) },
+    files: { 'etc/early.cfg': 'word = old\n', 'deploy/early.ts': early(onDelivery, justBefore, beforeWrite) },
   });
   return { container, ...JSON.parse(await container.exec('early:say')) };
 }
@@ -55,6 +55,12 @@ describe.skipIf(lacks('ssh'))('a change that is delivered first', () => {
   it('is recorded though a bundle declares the settings meanwhile', async () => {
     const { container } = await change('context.use({ settings }, () => {});');
     expect(await container.exec('config:history early')).toMatch(/test.*word.*old.*new/s);
+  });
+
+  it('is written only after beforeWrite, and taken back if that fails', async () => {
+    const { container, outcome, seen } = await change('', '', "async () => { throw new Error('no'); }");
+    expect([outcome, seen.map(([word]) => word)]).toEqual(['refused', ['old', 'new', 'old']]);
+    expect(container.read('etc/early.cfg')).toBe('word = old\n');
   });
 
   it.each([

@@ -56,22 +56,25 @@ export class ConfigApplier implements Applier<Values> {
   }
 
   async apply(pid: string, target: Values = []): Promise<void> {
-    const { context, ledger } = this.#parts;
+    const { context, ledger, signal, onError } = this.#parts;
     const admin = serviceOf(context, ConfigAdmin, 'config-admin');
     const deliverFirst = !this.#failing.has(pid);
     const write = async (changes: ConfigChanges): Promise<void> => {
-      await admin.update(pid, changes, { author: AUTHOR, deliverFirst });
-      // Noted at once: whatever fails next, these are the group's values, to be taken back one day.
-      this.#noteWritten(
-        pid,
-        target.filter(([key]) => Object.hasOwn(changes, key)),
-      );
+      this.#noteWriting(pid, target);
+      // A full data/ is no reason to keep a setting from its file.
+      const beforeWrite = (): Promise<void> => ledger.save().catch(onError);
+      await admin.update(pid, changes, { author: AUTHOR, deliverFirst, beforeWrite });
     };
     this.#failing.add(pid);
     const renewed = this.#renewedIn(pid, target);
     if (renewed) await write(renewed).catch(unlessInvalid);
     const { written, exists } = await readWritten(context, pid);
+    signal.throwIfAborted();
     const owned = ledger.configs.get(pid) ?? { created: !exists, keys: new Map() };
+    for (const [key, note] of owned.keys) {
+      if (note.writing !== undefined && says(written, key, note.writing)) note.value = note.writing;
+      note.writing = undefined;
+    }
     const wanted = new Map(target);
     const changes = new Map<string, ConfigValue | undefined>(
       target.filter(([key, value]) => !says(written, key, value)),
@@ -94,7 +97,7 @@ export class ConfigApplier implements Applier<Values> {
     if (owned.created && emptied && wanted.size === 0) await admin.delete(pid, { author: AUTHOR });
     else if (changes.size > 0) await write(Object.fromEntries(changes));
 
-    this.#noteWritten(pid, target);
+    for (const [key, value] of target) owned.keys.set(key, { value, before: owned.keys.get(key)?.before });
     for (const [key] of released) owned.keys.delete(key);
     if (owned.keys.size === 0) ledger.configs.delete(pid);
     this.#failing.delete(pid);
@@ -114,14 +117,18 @@ export class ConfigApplier implements Applier<Values> {
   /** The usual change gives new values to keys that the group holds already, and can go out before the file is read. */
   #renewedIn(pid: string, target: Values): Record<string, string> | undefined {
     const owned = this.#parts.ledger.configs.get(pid)?.keys;
-    if (owned?.size !== target.length || !target.every(([key]) => owned.has(key))) return undefined;
+    const isSettled = (key: string): boolean => owned?.has(key) === true && owned.get(key)?.writing === undefined;
+    if (owned?.size !== target.length || !target.every(([key]) => isSettled(key))) return undefined;
     const renewed = target.filter(([key, value]) => owned.get(key)?.value !== value);
     return renewed.length > 0 ? Object.fromEntries(renewed) : undefined;
   }
 
-  #noteWritten(pid: string, values: Values): void {
-    const owned = this.#parts.ledger.configs.get(pid)?.keys;
-    for (const [key, value] of values) owned?.set(key, { ...owned.get(key), value });
+  /** Or after a crash the group's value would pass for a local edit, and stay when the group lets go of the key. */
+  #noteWriting(pid: string, values: Values): void {
+    for (const [key, value] of values) {
+      const note = this.#parts.ledger.configs.get(pid)?.keys.get(key);
+      if (note && note.value !== value) note.writing = value;
+    }
   }
 
   #isLocal(pid: string, key: string): boolean {

@@ -6,18 +6,26 @@ import { GroupState, HEAD, type Stored } from '../store/group-state.ts';
 
 const VERSION = 1;
 
+interface OwnedKey {
+  /** What the cluster wrote last. */
+  value: string;
+  /** What it was about to write, if it has yet to see whether it did. */
+  writing?: string;
+  /** What the file said before the cluster first wrote the key. */
+  readonly before?: unknown;
+}
+
 /** What the cluster did to one PID on this node. */
 export interface OwnedConfig {
   /** The cluster made the file. */
   readonly created: boolean;
-  /** For each key: what the cluster wrote last, and what the file said before it first did. */
-  readonly keys: Map<string, { value: string; before?: unknown }>;
+  readonly keys: Map<string, OwnedKey>;
 }
 
 interface Content {
   version: number;
   copy?: { source: string; clusterId: string; revision: number; records: [string, Stored][] };
-  configs: [string, { created: boolean; keys: [string, { value: string; before?: unknown }][] }][];
+  configs: [string, { created: boolean; keys: [string, OwnedKey][] }][];
   features: string[];
   repositories: string[];
 }
@@ -33,6 +41,7 @@ export class Ledger {
   readonly #source: string;
   #saving: Promise<unknown> = Promise.resolve();
   #saved = '';
+  #isClosed = false;
 
   /** `source` names the prefix and the group. A copy from another source is dropped. */
   constructor(folder: string, source: string) {
@@ -60,12 +69,20 @@ export class Ledger {
 
   /** Resolves when all changes so far are on disk. */
   save(): Promise<void> {
+    if (this.#isClosed) return Promise.resolve();
     const saving = this.#saving.then(async () => {
       const text = JSON.stringify(this.#content());
       if (text !== this.#saved) await writeAtomically(this.#path, text, { mode: 0o600 });
       this.#saved = text;
     });
     this.#saving = saving.catch(() => undefined);
+    return saving;
+  }
+
+  /** Saves for the last time, so that work which ends late cannot overwrite the ledger of the node's next run. */
+  close(): Promise<void> {
+    const saving = this.save();
+    this.#isClosed = true;
     return saving;
   }
 

@@ -76,7 +76,7 @@ export class Member implements NodeParts {
     scope.add(async () => {
       clearInterval(repairs);
       await this.link.close(await this.#singletons.endAll());
-      await this.ledger.save();
+      await this.ledger.close();
     });
     await this.#singletons.stopUnleased();
     if (this.context.framework.state !== 'starting') void this.link.run();

@@ -73,7 +73,7 @@ describeWithEtcd('a cluster in trouble', async (cleanup) => {
     expect([c.config('app'), await c.exec('hello:say')]).toEqual(['n = 2\n', 'hi\n']);
     await expect
       .poll(() => failureOf(c, 'cluster:config-property-set default app n 9'))
-      .toMatch(/etcd at \S+ cannot be used/);
+      .toMatch(/etcd at \S+ cannot be used \([^()]+\)\./);
 
     await etcd.start();
     await waitForAll();

@@ -122,7 +122,7 @@ export class Connection {
     const cause = message.includes('DEADLINE_EXCEEDED')
       ? `no answer within ${this.#timeoutMs} ms`
       : message.replace(
-          /^\d+ [A-Z_]+: |No connection established\. Last error: (Error: )?|\.? ?Resolution note:.*/gs,
+          /^\d+ [A-Z_]+: |No connection established\. Last error: (Error: )?| \(\d{4}-[\d-]+T[\d:.]+Z\)|\.? ?Resolution note:.*/gs,
           '',
         );
     return new CruetError('ETCD_UNAVAILABLE', `etcd at ${this.#endpoint} cannot be used (${cause.trim()}).`);

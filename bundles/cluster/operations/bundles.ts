@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { CruetError, type FetchOptions, type Manifest, messageOf } from 'cruet';
 import { maskUrls } from '../../../lib/text/redaction.ts';
+import { leaving } from '../etcd/connection.ts';
 import { urlOf } from '../node/artifact-cache.ts';
 import { clusterBundles } from '../node/bundles.ts';
 import { hashOf } from '../store/artifacts.ts';
@@ -131,6 +132,7 @@ export class GroupBundles {
     const upload = await artifacts.upload(content, member.link.lease.id as string, signal);
     try {
       const staged = await member.context.framework.stage(urlOf(group, release), { signal }).catch((error) => {
+        if (member.signal.aborted) throw leaving();
         if (!(error instanceof CruetError) || error.code !== 'COMPILE_FAILED') throw error;
         const advice = 'A single file travels alone: make it a folder with a package.json that lists what it needs.';
         throw new CruetError(error.code, `${messageOf(error)}\n${advice}`);

@@ -167,7 +167,8 @@ export async function startCluster(cleanup, { settings = {}, files = {}, etcd: g
     }),
   );
   afterEach(() => {
-    for (const node of nodes) expect(node.log()).not.toMatch(/cluster \(\d+\) crashed|left over|left open/);
+    for (const node of nodes)
+      expect(node.log()).not.toMatch(/cluster \(\d+\) crashed|stopped run of cluster|\d - cluster - .*left open/);
   });
   const events = (prefix) =>
     (existsSync(file) ? readFileSync(file, 'utf8').split('\n') : []).filter((line) => line.startsWith(prefix));

@@ -23,7 +23,7 @@ export interface ServiceReference<T = unknown> {
   users(): Bundle[];
   /**
    * Runs `action` as the providing bundle, so that a stray error is laid to it and not to the caller. A promise that it
-   * gives rejects if that bundle stops and loses a timer or the like, on which the answer may be waiting.
+   * gives rejects if it is still pending soon after that bundle has stopped and lost a timer or the like.
    */
   run<R>(action: (service: T) => R): R;
 }

@@ -2,6 +2,9 @@ import type { Bundle } from '../contracts/bundle.ts';
 import { CruetError } from '../errors.ts';
 import type { Owner } from '../resources/owner.ts';
 
+/** What was lost may be nothing that this call needs, such as the timer of a deadline. */
+const GRACE_MS = 2000;
+
 /**
  * A released timer never fires, so the answer of a bundle that has stopped may never come. The stop alone fails no
  * call, since the call may be what is restarting the bundle.
@@ -14,7 +17,14 @@ export function unlessWorkIsLost<T>(answer: Promise<T>, owner: Owner, bundle: Bu
       const message = `${bundle.name} stopped before it had answered. Check what it got done, then try again.`;
       reject(new CruetError('BUNDLE_STOPPED', message));
     };
-    answer.finally(owner.whenWorkIsLost(fail)).then(resolve, reject);
+    let timer: NodeJS.Timeout | undefined;
+    const stopListening = owner.whenWorkIsLost(() => {
+      timer = setTimeout(fail, GRACE_MS).unref();
+    });
+    answer.then(resolve, reject).then(() => {
+      stopListening();
+      clearTimeout(timer);
+    });
   });
   return guarded;
 }

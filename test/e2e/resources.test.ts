@@ -153,6 +153,7 @@ describe.skipIf(lacks('ssh'))('a call that is under way when its bundle stops', 
     await container.exec('bundle:restart slow; go:say');
     return outcome;
   };
+  const UNOWNED_TIMER = "new Function('return setTimeout')()";
   const CUT_OFF = /slow stopped before it had answered/;
 
   it.each([
@@ -171,7 +172,16 @@ describe.skipIf(lacks('ssh'))('a call that is under way when its bundle stops', 
     expect((await begin('sleep(3_600_000)', call)).error).toMatch(CUT_OFF);
   });
 
-  it('goes on if it has lost nothing', async () => {
-    expect(await begin('stopped()')).toMatchObject({ status: 0, stdout: 'done\n' });
+  it.each([
+    [
+      'nothing, however long it takes',
+      `stopped().then(() => new Promise((resolve) => ${UNOWNED_TIMER}(resolve, 2500)))`,
+    ],
+    [
+      'only its deadline',
+      `stopped().then(() => Promise.race([sleep(60_000), new Promise((resolve) => ${UNOWNED_TIMER}(resolve, 50))]))`,
+    ],
+  ])('goes on if it has lost %s', async (_what, wait) => {
+    expect(await begin(wait)).toMatchObject({ status: 0, stdout: 'done\n' });
   });
 });

@@ -143,6 +143,7 @@ export class Connection {
 }
 
 function isSlow(work: Promise<unknown>, stopped: AbortSignal): Promise<boolean> {
+  if (stopped.aborted) return Promise.resolve(true);
   return new Promise((resolve) => {
     const finish = (slow: boolean): void => {
       clearTimeout(timer);

@@ -2,7 +2,7 @@ import { gzipSync } from 'node:zlib';
 import { Header } from 'tar';
 import { expect } from 'vitest';
 import { readTuning } from '../../../core/launch/tuning.ts';
-import { folderBundle, waitForLog } from '../../support/bundles.ts';
+import { folderBundle, speaker, waitForLog } from '../../support/bundles.ts';
 import { FAILING, IDLE } from '../../support/features.ts';
 import { long, ownTrial, times } from './trial.ts';
 
@@ -69,6 +69,16 @@ export const BUNDLES = {
       ),
     ).toHaveLength(1 + limit);
   },
+  "The wait for a stopped bundle's answer, once a timer or the like is released": long(
+    async (limit, { container, exec, refuses }) => {
+      const answer = 'context.bundle.stop().then(() => new Promise((resolve) => setTimeout(resolve)))';
+      container.write({ 'work/mute.js': speaker('mute', answer) });
+      await exec('bundle:install -s file:work/mute.js');
+      const began = performance.now();
+      await refuses('mute:say', 'stopped before it had answered');
+      expect(performance.now() - began).toBeGreaterThan(limit);
+    },
+  ),
   'Crashes of a bundle, each within 5 minutes of the last'(limit, { container }) {
     container.write({ 'deploy/crashing.ts': CRASHING });
     return waitForLog(container, `It crashed ${limit} times and is not restarted`);

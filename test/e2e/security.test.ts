@@ -1,7 +1,8 @@
 import { existsSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { prepareContainer } from '../support/container.ts';
+import { speaker } from '../support/bundles.ts';
+import { prepareContainer, startContainer } from '../support/container.ts';
 import { lacks, temporaryFolder } from '../support/programs.ts';
 import { failureOf, sharedContainer } from '../support/shared-container.ts';
 import { configure, makeKey, openConsole, RESTART, startAgent } from '../support/ssh.ts';
@@ -240,4 +241,17 @@ test('an address that guesses is held back, while keys, tried many at a time, go
   expect(answered).toBe(false);
   await container.exec('bundle:restart -f security');
   await held;
+});
+
+test('a look-up that is waiting for an edit of the users to end is answered, though the bundle restarts', async () => {
+  const answer = `{
+    fs.appendFileSync('etc/users.properties', 'late = word,viewer\\n');
+    const found = context.get(Realm).lookUp('late');
+    await context.framework.bundles().find(({ name }) => name === 'security').restart();
+    return JSON.stringify((await found).roles);
+  }`;
+  const top = "import fs from 'node:fs'; import { Realm } from 'cruet/security';";
+  const own = await startContainer({ files: { 'deploy/editor.js': speaker('editor', answer, { top }) } });
+  expect(await own.exec('editor:say')).toBe('["viewer"]\n');
+  expect(own.log()).not.toContain('left open');
 });

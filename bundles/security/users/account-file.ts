@@ -67,6 +67,10 @@ export class AccountFile {
     return this.#accounts;
   }
 
+  async idle(): Promise<void> {
+    await this.#settling;
+  }
+
   reread(): void {
     this.#stamp = this.#look().stamp;
     this.#lockOut = undefined;

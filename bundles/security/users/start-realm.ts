@@ -33,7 +33,7 @@ export async function startRealm(context: BundleContext, settings: () => JaasSet
   const users = new AccountFile(USERS_FILE, framework, log, lastGood?.users);
   const keys = new AccountFile(KEYS_FILE, framework, log, lastGood?.keys);
   const store = new UserStore(framework);
-  context.add(() => store.idle());
+  context.add(() => Promise.all([store.idle(), users.idle(), keys.idle()]));
 
   function warnIfNobody(): void {
     if (users.lastGood.users.size + keys.lastGood.users.size > 0 || users.lockOut || keys.lockOut) return;

@@ -1,3 +1,4 @@
+import { getEventListeners } from 'node:events';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { messageOf } from 'cruet';
@@ -26,6 +27,7 @@ export async function serveRequest(hub: Hub, incoming: IncomingMessage, outgoing
       if (!fetch) throw new Refusal(426, 'This path takes WebSocket connections only.', { Upgrade: 'websocket' });
       if (Number(incoming.headers['content-length']) > maxBytes) throw tooLarge(maxBytes);
       const request = toRequest(outgoing, admission.url, ended.signal, maxBytes);
+      outgoing.once('close', () => dropListeners(request.signal));
       const caller = begin(hub, admission, incoming, outgoing, () => {
         unavailable('The request was cut off.').send(outgoing);
         ended.abort();
@@ -102,6 +104,7 @@ function begin(
   channel.once('close', () => {
     unwatch?.();
     hub.exchanges.delete(exchange);
+    dropListeners(stopping.signal);
     notifyWatchers(hub);
   });
   const detach = (): void => {
@@ -109,6 +112,12 @@ function begin(
     notifyWatchers(hub);
   };
   return { origin: originOf(incoming), identity, roles, stopping: stopping.signal, detach };
+}
+
+/** For a signal that can no longer fire. A listener in a worker would tie the request into a cycle that no thread frees. */
+function dropListeners(signal: AbortSignal): void {
+  for (const listener of getEventListeners(signal, 'abort'))
+    signal.removeEventListener('abort', listener as () => void);
 }
 
 function whenAborted(signal: AbortSignal, action: () => unknown): void {

@@ -1,6 +1,7 @@
 import { types } from 'node:util';
 import { CruetError } from '../errors.ts';
 import { isHttpMessage, type MessageParts, putTogether, takeApart } from './http-messages.ts';
+import { borrowSignal, lendSignal, type SignalParts } from './signals.ts';
 import { CROSSING_SYMBOLS, type Wire } from './wire.ts';
 
 /** How things that cannot be copied are represented. The link between the threads supplies it. */
@@ -59,16 +60,9 @@ export function encode(value: unknown, references: References, seen = new Map<ob
   if (typeof value === 'function') return references.lend('function', value);
   if (types.isPromise(value)) return references.lend('promise', value);
   if (isClonable(value)) return { kind: Buffer.isBuffer(value) ? 'buffer' : 'clone', value };
-  if (value instanceof AbortSignal) {
-    const subscribe = (listener: () => unknown): void => {
-      const notify = (): void => void Promise.resolve(listener()).catch(() => undefined);
-      if (value.aborted) notify();
-      else value.addEventListener('abort', notify, { once: true });
-    };
-    return { kind: 'signal', aborted: value.aborted, subscribe: references.lend('function', subscribe) };
-  }
 
   const inner = (each: unknown): Wire => encode(each, references, seen);
+  if (value instanceof AbortSignal) return { kind: 'signal', parts: inner(lendSignal(value)) };
   if (isHttpMessage(value)) return { kind: 'http', parts: inner(takeApart(value)) };
   // Entered in `seen` before it is filled, so that a cycle ends.
   if (Array.isArray(value) || types.isSet(value)) {
@@ -110,13 +104,8 @@ export function decode(wire: Wire, references: References, seen = new Map<object
     }
     case 'symbol':
       return CROSSING_SYMBOLS[wire.name];
-    case 'signal': {
-      const controller = new AbortController();
-      const subscribe = inner(wire.subscribe) as (listener: () => void) => unknown;
-      if (wire.aborted) controller.abort();
-      else void Promise.resolve(subscribe(() => controller.abort())).catch(() => controller.abort());
-      return controller.signal;
-    }
+    case 'signal':
+      return borrowSignal(inner(wire.parts) as SignalParts).signal;
     case 'http':
       return putTogether(inner(wire.parts) as MessageParts);
     case 'array': {

@@ -11,8 +11,7 @@ export type Wire =
   | { readonly kind: 'map' | 'object'; readonly entries: [Wire, Wire][] }
   | { readonly kind: 'error'; readonly entries: [Wire, Wire][] }
   | { readonly kind: 'symbol'; readonly name: string }
-  | { readonly kind: 'signal'; readonly aborted: boolean; readonly subscribe: Wire }
-  | { readonly kind: 'http'; readonly parts: Wire }
+  | { readonly kind: 'signal' | 'http'; readonly parts: Wire }
   /** Something that stays with the sender. */
   | { readonly kind: 'function' | 'remote' | 'promise'; readonly id: number }
   /** Something of the receiver's own, coming back. */

@@ -5,21 +5,34 @@ import { routeBundle } from '../support/http.ts';
 import { sharedContainer } from '../support/shared-container.ts';
 
 const FETCH = `role: 'viewer', maxBodyBytes: 1_000_000, async fetch(request, caller) {
-  const path = new URL(request.url).pathname.slice('/far'.length);
+  const [, base, path] = /^\\/(\\w+)(.*)/.exec(new URL(request.url).pathname);
+  if (request.method === 'POST') posts.push(new WeakRef(request));
+  if (path === '/listen') for (const signal of [request.signal, caller.stopping]) signal.onabort = () => [request, caller];
   if (path === '/echo') return new Response(request.body, { status: 201, headers: [['set-cookie', 'a=1'], ['set-cookie', 'b=2']] });
   if (path === '/size') return Response.json((await request.arrayBuffer()).byteLength);
+  if (path === '/collect') { gc(); return Response.json(posts.filter((post) => post.deref()).length); }
   if (path === '/error') return Response.error();
   if (path === '/slow') await new Promise((resolve) => setTimeout(resolve, 20));
   if (path !== '/events') return Response.json([isMainThread, request.method, request.headers.get('x-tint'), caller.identity.user]);
-  request.signal.addEventListener('abort', () => context.log.info('The client went'));
+  request.signal.addEventListener('abort', () => context.log.info('The client went from ' + base));
   const start = (controller) => controller.enqueue(Buffer.from('data: 1\\n\\n'));
-  const body = new ReadableStream({ start, cancel: () => context.log.info('The stream was cancelled') });
+  const body = new ReadableStream({ start, cancel: () => context.log.info('The stream was cancelled in ' + base) });
   return new Response(body, { headers: { 'content-type': 'text/event-stream' } });
 }`;
-const source = routeBundle('/far', FETCH, "import { isMainThread } from 'node:worker_threads';");
+const source = (path) =>
+  routeBundle(path, FETCH, "import { isMainThread } from 'node:worker_threads'; const posts = [];");
 
-const container = await sharedContainer({ files: folderBundle('far', source, { isolation: 'worker' }) });
+const container = await sharedContainer({
+  nodeArgs: ['--expose-gc'],
+  files: { ...folderBundle('far', source('/far'), { isolation: 'worker' }), ...folderBundle('near', source('/near')) },
+});
 const ask = (path, init = {}) => container.fetch(`/far${path}`, { user: 'viewer', ...init });
+
+/** Collects garbage in both threads, and counts the POST requests that the worker still holds. */
+async function collect() {
+  await (await container.fetch('/near/collect', { user: 'viewer' })).json();
+  return (await ask('/collect')).json();
+}
 
 test('a route in a worker sees the request and its caller', async () => {
   const response = await ask('/', { method: 'DELETE', headers: { 'x-tint': 'red' } });
@@ -35,12 +48,22 @@ test('bodies pass both ways, within the limit', async () => {
   expect((await ask('/size', { method: 'POST', body: unannounced, duplex: 'half' })).status).toBe(413);
 });
 
-test('a client that goes ends the stream in the worker', async () => {
-  const reader = (await ask('/events')).body.getReader();
+test.each([
+  ['in the worker', 'far'],
+  ['in the main thread', 'near'],
+])('a client that goes ends the stream %s, also after a garbage collection', async (_where, base) => {
+  const reader = (await container.fetch(`/${base}/events`, { user: 'viewer' })).body.getReader();
   expect(Buffer.from((await reader.read()).value).toString()).toBe('data: 1\n\n');
+  await collect();
   await reader.cancel();
-  await waitForLog(container, 'The client went');
-  await waitForLog(container, 'The stream was cancelled');
+  await waitForLog(container, `The client went from ${base}`);
+  await waitForLog(container, `The stream was cancelled in ${base}`);
+});
+
+test('the worker lets go of the requests that it has answered', async () => {
+  for (const path of ['/', '/size', '/echo', '/listen'])
+    await (await ask(path, { method: 'POST', body: 'text' })).text();
+  await expect.poll(collect).toBe(0);
 });
 
 test('a response that cannot cross fails its request alone', async () => {

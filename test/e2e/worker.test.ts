@@ -95,6 +95,16 @@ describe.skipIf(lacks('ssh'))('a worker bundle', () => {
     expect(isRunning(Number(/child (\d+)/.exec(container.log())[1]))).toBe(false);
   });
 
+  it('sees one signal however often it reads it, and hears it after a garbage collection', async () => {
+    const before = "context.signal.addEventListener('abort', () => console.log('Heard the stop'));";
+    const answer = 'gc() ?? String(new Set(Array.from({ length: 50 }, () => context.signal)).size)';
+    const files = folderBundle('app', speaker('app', answer, { before }), { isolation: 'worker' });
+    const container = await startContainer({ files, nodeArgs: ['--expose-gc'] });
+    expect(await container.exec('app:say; bundle:stop app')).toBe('1\n');
+    await expect.poll(() => container.output + container.log()).toContain('Heard the stop');
+    expect(container.output).not.toContain('MaxListeners');
+  });
+
   it('is rolled back, and has its leftovers listed and logged', async () => {
     const files = (before) => folderBundle('app', speaker('app', "'good'", { before }), { isolation: 'worker' });
     const container = await startContainer({ files: files('setInterval(() => {}, 1000);') });

@@ -1,4 +1,5 @@
 import type { Channel } from 'ssh2';
+import { Pacer } from './pacer.ts';
 import { writeToChannel } from './workarounds.ts';
 
 /** Small writes are gathered up to this size, so that a line does not cost a packet. */
@@ -15,6 +16,7 @@ interface Pending {
 /** One ordered queue for a channel's output and error streams. Its promises never reject. */
 export class ChannelWriter {
   readonly #channel: Channel;
+  readonly #pacer: Pacer;
   readonly #queue: Pending[] = [];
   #queuedBytes = 0;
   #busy = false;
@@ -22,6 +24,7 @@ export class ChannelWriter {
 
   constructor(channel: Channel) {
     this.#channel = channel;
+    this.#pacer = new Pacer(channel);
   }
 
   /** Resolves when more can be taken, and `data` may be reused. */
@@ -43,6 +46,7 @@ export class ChannelWriter {
   /** Drops what is waiting, and whatever is written later. */
   close(): void {
     this.#closed = true;
+    this.#pacer.cancel();
     for (const pending of this.#queue.splice(0)) pending.sent?.();
   }
 
@@ -70,12 +74,13 @@ export class ChannelWriter {
       length += part.length;
     }
     const data = parts.length === 1 && parts[0] ? parts[0] : Buffer.concat(parts);
-    writeToChannel(this.#channel, data, first.toStderr, () => {
+    const onWritten = (): void => {
       this.#queuedBytes -= length;
       const whole = this.#queue[parts.length - 1]?.data.length ? parts.length - 1 : parts.length;
       for (const pending of this.#queue.splice(0, whole)) pending.sent?.();
       // Not at once: ssh2 may still be inside the write that has just ended.
       process.nextTick(() => this.#sendNext());
-    });
+    };
+    this.#pacer.whenDue(length, () => writeToChannel(this.#channel, data, first.toStderr, onWritten));
   }
 }

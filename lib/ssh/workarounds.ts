@@ -25,6 +25,8 @@ interface SessionInsides {
 interface ChannelInsides {
   _client: ConnectionInsides;
   incoming: Flow;
+  outgoing: Flow;
+  _waitWindow: boolean;
   _chunk?: unknown;
   _chunkcb?: unknown;
   _chunkErr?: unknown;
@@ -259,6 +261,25 @@ export function writeToChannel(channel: Channel, data: Uint8Array, toStderr: boo
   // The callback of an empty write says that the socket is done with all before it.
   if (packets.length > 0 && socket.writable) socket.write(NOTHING, (error) => error || recycle(packets));
   socket.uncork();
+}
+
+/** How much more the peer has allowed to be sent. */
+export function sendWindowOf(channel: Channel): number {
+  return (channel as unknown as ChannelInsides).outgoing.window;
+}
+
+/** ssh2 has no event for it, so this poses as a write that has stalled. Call what it gives before the next write. */
+export function onWindowAdjust(channel: Channel, listener: () => unknown): () => void {
+  const insides = channel as unknown as ChannelInsides;
+  insides._waitWindow = true;
+  insides._chunkcb = (): void => {
+    insides._waitWindow = true;
+    listener();
+  };
+  return () => {
+    insides._waitWindow = false;
+    insides._chunkcb = undefined;
+  };
 }
 
 function send(protocol: Protocol, type: number, ...fields: readonly Buffer[]): void {

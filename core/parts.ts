@@ -1,4 +1,5 @@
 import { asClass, asValue, createContainer } from 'awilix/browser';
+import { PortablePaths } from '../lib/files/portable-paths.ts';
 import type { Environment } from './contracts/framework.ts';
 import { Deployer } from './deploy/deployer.ts';
 import { Events } from './events.ts';
@@ -48,6 +49,7 @@ const CLASSES = {
 export interface Parts {
   readonly environment: Environment;
   readonly tuning: Tuning;
+  readonly portablePaths: PortablePaths;
   readonly status: Status;
   readonly events: Events;
   readonly registry: ServiceRegistry;
@@ -70,7 +72,11 @@ export interface Parts {
 
 export function wireParts(environment: Environment): Parts {
   const container = createContainer<Parts>({ strict: true });
-  container.register({ environment: asValue(environment), tuning: asValue(readTuning(environment.properties)) });
+  container.register({
+    environment: asValue(environment),
+    tuning: asValue(readTuning(environment.properties)),
+    portablePaths: asValue(new PortablePaths(environment.paths)),
+  });
   for (const [name, part] of Object.entries<new (parts: Parts) => object>(CLASSES)) {
     container.register(name, asClass(part).singleton());
   }

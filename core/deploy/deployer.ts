@@ -128,8 +128,6 @@ export class Deployer {
     }
     try {
       const url = this.#urlOf(name);
-      // The base may have been moved.
-      if (follower) follower.stored.location = url;
       const intact = !follower || store.has(follower.id, follower.stored.current);
       const fingerprint = fingerprintOf(url, environment.paths, tuning.bundleLimits);
       const awaited = this.#remoteLinks.hasOutcome(name);

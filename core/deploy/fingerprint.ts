@@ -21,6 +21,6 @@ export function fingerprintOf(url: string, paths: Paths, limits: BundleLimits): 
     return { stamp: String(stampOf(fileURLToPath(url))), digest: async () => digest };
   }
   const source = findSource(url, paths);
-  const link = source.url === url ? '' : ` ${source.path} ${stampOf(fileURLToPath(url))}`;
+  const link = source.url === url ? '' : ` ${stampOf(fileURLToPath(url))}`;
   return { stamp: `${stampOf(source.path)}${link}`, digest: () => digestOf(source, limits) };
 }

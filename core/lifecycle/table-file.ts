@@ -1,11 +1,13 @@
 import { existsSync, readFileSync, renameSync } from 'node:fs';
 import valid from 'semver/functions/valid.js';
+import type { PortablePaths } from '../../lib/files/portable-paths.ts';
 import { CruetError, messageOf } from '../errors.ts';
 import { isObject } from '../loader/manifest.ts';
 import type { RevisionContent, RevisionStore } from '../loader/revision-store.ts';
 import type { StoredBundle } from './record.ts';
+import { convertBundle, fromDisk } from './stored-paths.ts';
 
-export const TABLE_FORMAT = 1;
+export const TABLE_FORMAT = 2;
 
 /** An entry of deploy/, as it was when it was last read. */
 export interface DeployedFile {
@@ -23,14 +25,20 @@ export interface TableContent {
 }
 
 /** A damaged table is set aside and rebuilt from the stored revisions; `damage` then says so. */
-export function readTable(path: string, store: RevisionStore): { content: TableContent; damage?: string } {
+export function readTable(
+  path: string,
+  store: RevisionStore,
+  portable: PortablePaths,
+): { content: TableContent; damage?: string } {
   if (!existsSync(path)) {
     const content = rebuild(store);
     return { content, damage: content.bundles.length > 0 ? `${path} is missing` : undefined };
   }
   const text = readFileSync(path, 'utf8');
   try {
-    return { content: parse(text, path) };
+    const content = parse(text, path);
+    const convert = fromDisk(portable, content.format);
+    return { content: { ...content, bundles: content.bundles.map((bundle) => convertBundle(bundle, convert)) } };
   } catch (error) {
     if (error instanceof CruetError) throw error;
     const aside = `${path}.damaged-${Date.now()}`;
@@ -50,8 +58,7 @@ function parse(text: string, path: string): TableContent {
   const { format, nextId, bundles, deployed } = content;
   const ids = new Set(bundles.map(({ id }) => id).filter((id) => isCount(id) && id < nextId));
   const entriesAreWhole = bundles.every(isWholeBundle) && Object.values(deployed).every(isNamed);
-  if (format !== TABLE_FORMAT || ids.size < bundles.length || !entriesAreWhole)
-    throw new Error('an entry is incomplete');
+  if (!isCount(format) || ids.size < bundles.length || !entriesAreWhole) throw new Error('an entry is incomplete');
   return content;
 }
 

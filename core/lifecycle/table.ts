@@ -1,10 +1,12 @@
 import { readFile } from 'node:fs/promises';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
+import { FORMER_ROOTS_FILE, readFormerRoots } from '../../lib/files/former-roots.ts';
 import { CruetError, messageOf } from '../errors.ts';
 import { writeAtomically } from '../files/durable.ts';
 import type { Parts } from '../parts.ts';
 import { BundleView } from './bundle-view.ts';
 import { BundleRecord, type StoredBundle, type StoredRevision } from './record.ts';
+import { convertBundle, toDisk } from './stored-paths.ts';
 import { type DeployedFile, readTable, TABLE_FORMAT, type TableContent } from './table-file.ts';
 
 const KEPT_GOOD_REVISIONS = 5;
@@ -22,6 +24,8 @@ export class BundleTable {
   #obsolete: { id: number; revision?: number }[] = [];
   #nextId = 1;
   #changed = false;
+  /** The file is still the one that 0.1.0 wrote. */
+  #legacy = false;
   #saving: Promise<unknown> = Promise.resolve();
 
   constructor(parts: Parts) {
@@ -30,8 +34,10 @@ export class BundleTable {
   }
 
   async load(): Promise<void> {
-    const { store, logs } = this.#parts;
-    const { content, damage } = readTable(this.#path, store);
+    const { store, logs, portablePaths } = this.#parts;
+    const { content, damage } = readTable(this.#path, store, portablePaths);
+    this.#legacy = content.format === 1;
+    this.#changed = this.#legacy;
     this.#nextId = content.nextId;
     for (const stored of content.bundles) this.#add(stored);
     for (const [name, file] of Object.entries(content.deployed)) this.deployed.set(name, file);
@@ -142,13 +148,15 @@ export class BundleTable {
     if (!this.#changed) return;
     this.#changed = false;
     const obsolete = this.#obsolete.splice(0);
+    const convert = toDisk(this.#parts.portablePaths);
     const content: TableContent = {
       format: TABLE_FORMAT,
       nextId: this.#nextId,
-      bundles: this.all().flatMap((record) => (record.module ? [] : record.stored)),
+      bundles: this.all().flatMap((record) => (record.module ? [] : convertBundle(record.stored, convert))),
       deployed: Object.fromEntries(this.deployed),
     };
     try {
+      if (this.#legacy) await this.#noteFormerRoots();
       // A location may hold a password.
       await writeAtomically(this.#path, JSON.stringify(content), { mode: 0o600 });
     } catch (error) {
@@ -161,6 +169,12 @@ export class BundleTable {
       );
     }
     for (const { id, revision } of obsolete) await this.#parts.store.remove(id, revision);
+  }
+
+  async #noteFormerRoots(): Promise<void> {
+    const roots = readFormerRoots(this.#parts.environment.paths.data);
+    await writeAtomically(join(dirname(this.#path), FORMER_ROOTS_FILE), JSON.stringify(roots));
+    this.#legacy = false;
   }
 
   #add(stored: StoredBundle): BundleRecord {

@@ -2,11 +2,13 @@ import { randomBytes } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, realpathSync } from 'node:fs';
 import { mkdir, readdir, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import type { PortablePaths } from '../../lib/files/portable-paths.ts';
 import type { Paths } from '../contracts/framework.ts';
 import type { FetchOptions } from '../contracts/locations.ts';
 import { CruetError, codeOf, messageOf } from '../errors.ts';
 import { flush } from '../files/durable.ts';
 import type { Tuning } from '../launch/tuning.ts';
+import { convertRevision, fromDisk, toDisk } from '../lifecycle/stored-paths.ts';
 import type { Parts } from '../parts.ts';
 import type { ServiceRegistry } from '../services/registry.ts';
 import { verifyChecksums } from './checksums.ts';
@@ -38,19 +40,21 @@ export interface StagedRevision {
   readonly folder: string;
 }
 
-type Needed = Pick<Parts, 'environment' | 'tuning' | 'compiler' | 'registry'>;
+type Needed = Pick<Parts, 'environment' | 'portablePaths' | 'tuning' | 'compiler' | 'registry'>;
 
 /** Keeps each revision's own copy and compiled code in data/bundles/<id>/<revision>/. */
 export class RevisionStore {
   readonly #paths: Paths;
+  readonly #portable: PortablePaths;
   readonly #tuning: Tuning;
   readonly #compiler: Compiler;
   readonly #registry: ServiceRegistry;
   readonly #folder: string;
 
-  constructor({ environment: { paths }, tuning, compiler, registry }: Needed) {
+  constructor({ environment: { paths }, portablePaths, tuning, compiler, registry }: Needed) {
     this.#registry = registry;
     this.#paths = paths;
+    this.#portable = portablePaths;
     this.#tuning = tuning;
     this.#compiler = compiler;
     this.#folder = join(paths.data, 'bundles');
@@ -124,7 +128,8 @@ export class RevisionStore {
         const { format, ...content } = JSON.parse(
           readFileSync(join(this.#folderOf(id, number), 'revision.json'), 'utf8'),
         );
-        return format === REVISION_FORMAT ? [{ number, content }] : [];
+        if (format !== REVISION_FORMAT) return [];
+        return [{ number, content: convertRevision(content, fromDisk(this.#portable, format)) }];
       } catch {
         return [];
       }
@@ -156,7 +161,7 @@ export class RevisionStore {
       const description = await takeSnapshot(source, join(folder, 'package'), this.#tuning.bundleLimits);
       const read = { ...description, location, source, time: Date.now() };
       const content = { ...read, compileError: read.compiled ? undefined : await this.#compile(read, folder) };
-      const stored = JSON.stringify({ format: REVISION_FORMAT, ...content });
+      const stored = JSON.stringify({ format: REVISION_FORMAT, ...convertRevision(content, toDisk(this.#portable)) });
       await writeFile(join(folder, 'revision.json'), stored, { mode: 0o600 });
       return { content, folder };
     } catch (error) {

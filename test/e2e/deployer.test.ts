@@ -176,8 +176,8 @@ describe.skipIf(lacks('ssh'))('the deployer', () => {
     expect(container.log()).toMatch(/table\.json is damaged .* kept as .*damaged-/);
 
     await container.stop();
-    writeFileSync(table, '{"format":2}');
+    writeFileSync(table, '{"format":99}');
     await expect(container.start()).rejects.toThrow('from a newer Cruet');
-    expect(readFileSync(table, 'utf8')).toBe('{"format":2}');
+    expect(readFileSync(table, 'utf8')).toBe('{"format":99}');
   });
 });

@@ -4,7 +4,14 @@ import { defineConfig } from 'vitest/config';
 
 const { paths } = JSON.parse(readFileSync(new URL('tsconfig.json', import.meta.url), 'utf8')).compilerOptions;
 
-export default defineConfig({
+/** What `npm test` runs. It must pass with only Node and git, and take about a minute on 2 cores. */
+const QUICK = [
+  'test/{bundles,core,kit,lib,promises}/**/*.test.ts',
+  'test/docs/{links,reference}.test.ts',
+  'test/e2e/{first-steps,examples,loader-modules}.test.ts',
+];
+
+export default defineConfig(({ mode }) => ({
   resolve: {
     alias: Object.entries<string[]>(paths).map(([name, [source]]) => ({
       find: new RegExp(`^${name}$`),
@@ -12,7 +19,7 @@ export default defineConfig({
     })),
   },
   test: {
-    include: ['test/**/*.test.ts'],
+    include: mode === 'quick' ? QUICK : ['test/**/*.test.ts'],
     testTimeout: 60_000,
     hookTimeout: 60_000,
     maxWorkers: 2,
@@ -20,4 +27,4 @@ export default defineConfig({
     retry: process.env.CI ? 1 : 0,
     expect: { requireAssertions: true, poll: { timeout: 20_000, interval: 40 } },
   },
-});
+}));

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { speaker } from '../support/bundles.ts';
 import { startContainer } from '../support/container.ts';
-import { HOME, lacks } from '../support/programs.ts';
+import { HOME } from '../support/programs.ts';
 
 const GENERATED = 'Generated from the declarations by `npm test -- test/docs -u`.';
 const LISTING_OPTIONS = ['json', 'noFormat'];
@@ -65,7 +65,7 @@ function settingsPage(pids) {
   return `${['# Settings', `The kernel's own are described in \`etc/system.properties\`.\n${GENERATED}`, ...sections].join('\n\n')}\n`;
 }
 
-describe.skipIf(lacks('ssh'))('the references', () => {
+describe('the references', () => {
   it('say what the commands and settings of every standard feature declare', async () => {
     const container = await startContainer({ files: { 'deploy/declarations.ts': DECLARATIONS } });
     const features = (await container.json('feature:list')).map(({ name }) => name);

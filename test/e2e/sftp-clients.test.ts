@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { chmodSync, existsSync, mkdirSync, readFileSync, readlinkSync, statSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { lacks, run, temporaryFolder, writeFiles } from '../support/programs.ts';
+import { lacks, lacksParamiko, PYTHON, run, temporaryFolder, writeFiles } from '../support/programs.ts';
 import { contentsOf, debrisIn, rclone, remote, SUCCESS, scp, sftp } from '../support/sftp.ts';
 import { sharedContainer } from '../support/shared-container.ts';
 
@@ -220,7 +220,7 @@ test.skipIf(lacks('rclone')).each(['files', 'deploy'])('rclone copies a tree to 
   expectRoundTrip();
 });
 
-test.skipIf(lacks('/usr/bin/python3'))('paramiko uploads, appends, truncates and downloads', async () => {
+test.skipIf(lacksParamiko())('paramiko uploads, appends, truncates and downloads', async () => {
   const { local, there } = scene('etc');
   const script = `
 import paramiko
@@ -236,7 +236,7 @@ with paramiko.Transport(('127.0.0.1', ${container.port})) as transport:
     files.symlink('two', 'link')
     print(files.readlink('link'), sorted(files.listdir()))
     files.get('link', 'back')`;
-  const result = await run('/usr/bin/python3', ['-W', 'ignore', '-c', script], { cwd: local });
+  const result = await run(PYTHON, ['-W', 'ignore', '-c', script], { cwd: local });
   expect(result).toMatchObject({ ...SUCCESS, stdout: `${BIG.length + 4}\ntwo ['link', 'two']\n` });
   expect(isBig(join(local, 'back'))).toBe(true);
 });

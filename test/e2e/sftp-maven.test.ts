@@ -4,15 +4,15 @@ import { join } from 'node:path';
 import { create as createTarball } from 'tar';
 import { expect, test } from 'vitest';
 import { startContainer } from '../support/container.ts';
-import { lacks, run, temporaryFolder, writeFiles } from '../support/programs.ts';
+import { lacks, run, skipsWithout, temporaryFolder, writeFiles } from '../support/programs.ts';
 import { debrisIn } from '../support/sftp.ts';
 
 /** Debian keeps Maven's plugins here, so the test needs no network. */
 const DEBIAN_REPOSITORY = '/usr/share/maven-repo';
 const PLUGIN = 'org/apache/maven/plugins/maven-deploy-plugin/3.0.0';
 const WAGON = 'org/apache/maven/wagon/wagon-ssh/3.5.3';
-const hasPlugins = [PLUGIN, WAGON].every((path) => existsSync(join(DEBIAN_REPOSITORY, path)));
-const cannotRun = lacks('mvn', 'ssh-keyscan') || !(hasPlugins || process.env.CI);
+const missingPlugins = [PLUGIN, WAGON].filter((path) => !existsSync(join(DEBIAN_REPOSITORY, path)));
+const cannotRun = lacks('mvn', 'ssh-keyscan') || skipsWithout(missingPlugins);
 
 const POM = `<project><modelVersion>4.0.0</modelVersion>
   <groupId>com.acme</groupId><artifactId>uploader</artifactId><version>1</version><packaging>pom</packaging>

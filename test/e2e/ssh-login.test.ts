@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import ssh2 from 'ssh2';
 import { describe, expect, test } from 'vitest';
-import { lacks, run, temporaryFolder } from '../support/programs.ts';
+import { lacks, lacksParamiko, PYTHON, run, temporaryFolder } from '../support/programs.ts';
 import { sharedContainer } from '../support/shared-container.ts';
 import { connectWithLibrary, converse, makeKey, openConsole, startAgent } from '../support/ssh.ts';
 
@@ -106,10 +106,8 @@ describe('other clients log in and get the status', () => {
     expect(await outcomes(client)).toMatchObject(expected);
   });
 
-  test.skipIf(lacks('/usr/bin/python3')).each(['key', 'password after an unknown key'])(
-    'paramiko, by %s',
-    async (by) => {
-      const script = `
+  test.skipIf(lacksParamiko()).each(['key', 'password after an unknown key'])('paramiko, by %s', async (by) => {
+    const script = `
 import paramiko, sys
 client = paramiko.SSHClient()
 client.set_missing_host_key_policy(paramiko.AutoAddPolicy())
@@ -117,12 +115,9 @@ client.connect('127.0.0.1', ${port}, 'karaf', sys.argv[2] or None, key_filename=
 _, output, _ = client.exec_command(sys.argv[3])
 sys.stdout.buffer.write(output.read())
 sys.exit(output.channel.recv_exit_status())`;
-      const login = by === 'key' ? [container.keyFile, ''] : [newKey().path, 'karaf-secret'];
-      expect(await outcomes((command) => run('/usr/bin/python3', ['-c', script, ...login, command]))).toMatchObject(
-        expected,
-      );
-    },
-  );
+    const login = by === 'key' ? [container.keyFile, ''] : [newKey().path, 'karaf-secret'];
+    expect(await outcomes((command) => run(PYTHON, ['-c', script, ...login, command]))).toMatchObject(expected);
+  });
 });
 
 test('port forwarding is refused, both ways', async () => {

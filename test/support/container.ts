@@ -1,9 +1,12 @@
-import { execFileSync, spawn } from 'node:child_process';
+import { spawn } from 'node:child_process';
+import { generateKeyPairSync } from 'node:crypto';
 import { once } from 'node:events';
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
-import { cleanEnv, freePort, HOME, run, temporaryFolder, writeFiles } from './programs.ts';
+import { privateText, publicBlob } from '../../lib/ssh/key-encoding.ts';
+import { cleanEnv, freePort, HOME, isInstalled, needs, run, temporaryFolder, writeFiles } from './programs.ts';
+import { runWithLibrary } from './ssh.ts';
 
 /** Each has the password `<name>-secret`, and logs in with the container's `keyFile`. */
 const USERS = { karaf: 'admin,ssh', manager: 'manager,ssh', viewer: 'viewer,ssh' };
@@ -23,8 +26,10 @@ export async function prepareContainer({ files = {}, cleanup = onTestFinished, .
   const container = new Container(temporaryFolder(cleanup), await freePort(), options);
   container.httpPort = await freePort();
   cleanup(() => container.stop('SIGKILL'));
-  execFileSync('ssh-keygen', ['-q', '-t', 'ed25519', '-N', '', '-f', container.keyFile]);
-  const key = readFileSync(`${container.keyFile}.pub`, 'utf8').split(' ')[1];
+  const { privateKey } = generateKeyPairSync('ed25519');
+  const key = publicBlob(privateKey).toString('base64');
+  writeFileSync(container.keyFile, privateText(privateKey), { mode: 0o600 });
+  writeFileSync(`${container.keyFile}.pub`, `ssh-ed25519 ${key} test\n`);
   const lines = (credential) =>
     Object.entries(USERS).map(([user, roles]) => `${user} = ${credential(user)},${roles}\n`);
   container.write({
@@ -96,6 +101,7 @@ class Container {
 
   /** Options that keep OpenSSH's programs away from the user's own configuration. */
   get sshOptions() {
+    needs('ssh');
     const settings = [
       'StrictHostKeyChecking=no',
       'UserKnownHostsFile=/dev/null',
@@ -109,8 +115,9 @@ class Container {
     return [...flags, ...this.sshOptions, '-o', 'BatchMode=yes', '-p', String(port), `${user}@127.0.0.1`];
   }
 
-  /** Runs a command line through OpenSSH and gives `{ status, stdout, stderr }`. */
+  /** Runs a command line through OpenSSH, or through ssh2 where that is absent, and gives `{ status, stdout, stderr }`. */
   ssh(command, options = {}) {
+    if (!isInstalled('ssh') && !options.flags) return runWithLibrary(this, command, options);
     return run('ssh', [...this.sshArgs(options), command], options);
   }
 

@@ -4,17 +4,40 @@ import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { onTestFinished } from 'vitest';
+import { onTestFinished, TestRunner } from 'vitest';
 
 export const HOME = fileURLToPath(new URL('../..', import.meta.url)).replace(/\/$/, '');
 
-/** For `describe.skipIf`. In CI a missing program is a failure, not a reason to skip. */
-export function lacks(...programs) {
-  const missing = programs.filter((program) => spawnSync('sh', ['-c', 'command -v "$0"', program]).status !== 0);
+const installed = new Map();
+
+export function isInstalled(program) {
+  if (!installed.has(program)) installed.set(program, spawnSync('sh', ['-c', 'command -v "$0"', program]).status === 0);
+  return installed.get(program);
+}
+
+/** Whether to skip for want of these. In CI a missing one is a failure, not a reason to skip. */
+export function skipsWithout(missing) {
   if (missing.length === 0) return false;
   if (process.env.CI) throw new Error(`CI needs ${missing.join(', ')}: add the package to .ci/run`);
   console.warn(`Skipping tests that need ${missing.join(', ')}: not installed`);
   return true;
+}
+
+/** For `describe.skipIf`. */
+export function lacks(...programs) {
+  return skipsWithout(programs.filter((program) => !isInstalled(program)));
+}
+
+/** Debian's Python, which sees Debian's modules where another one on the path may not. */
+export const PYTHON = '/usr/bin/python3';
+
+export function lacksParamiko() {
+  return skipsWithout(spawnSync(PYTHON, ['-c', 'import paramiko']).status === 0 ? [] : ['paramiko']);
+}
+
+/** Skips the running test if a program is absent. Code outside a test, and a test that must not start, use `lacks`. */
+export function needs(...programs) {
+  if (lacks(...programs)) TestRunner.getCurrentTest()?.context.skip(`needs ${programs.join(', ')}`);
 }
 
 /** The environment of the test run, less whatever would point a child at another base or at the user's agent. */
@@ -23,8 +46,9 @@ export function cleanEnv(extra = {}) {
   return { ...Object.fromEntries(inherited), ...extra };
 }
 
-/** Runs a program to its end and gives `{ status, stdout, stderr }`. */
+/** Runs a program to its end and gives `{ status, stdout, stderr }`. A test that names an absent program is skipped. */
 export function run(program, args, { input = '', env = {}, cwd = undefined, timeout = 50_000 } = {}) {
+  if (!program.includes('/')) needs(program);
   return new Promise((resolve, reject) => {
     const child = spawn(program, args, { cwd, env: cleanEnv(env), timeout, killSignal: 'SIGKILL' });
     let stdout = '';

@@ -4,10 +4,10 @@ import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
-import { stripVTControlCharacters } from 'node:util';
+import { promisify, stripVTControlCharacters } from 'node:util';
 import ssh2 from 'ssh2';
 import { expect, onTestFinished } from 'vitest';
-import { cleanEnv, freePort, temporaryFolder } from './programs.ts';
+import { cleanEnv, freePort, needs, temporaryFolder } from './programs.ts';
 
 export const SHELL_CFG = 'etc/org.apache.karaf.shell.cfg';
 export const RESTART = 'bundle:restart -f org.apache.karaf.shell.ssh';
@@ -22,12 +22,14 @@ export function configure(container, settings = {}) {
 
 /** Makes a key pair with ssh-keygen, and gives its path and the line of its .pub file. */
 export function makeKey(path, type = 'ed25519', ...flags) {
+  needs('ssh-keygen');
   execFileSync('ssh-keygen', ['-q', '-t', type, '-N', '', '-C', 'test', ...flags, '-f', path]);
   return { path, line: readFileSync(`${path}.pub`, 'utf8').trim() };
 }
 
 /** A program to converse with. `says` waits for text that has come since the last text waited for. */
 export function converse(program, args, { env = {} } = {}) {
+  if (!program.includes('/')) needs(program);
   const child = spawn(program, args, { env: cleanEnv(env) });
   onTestFinished(() => void child.kill('SIGKILL'));
   let raw = '';
@@ -72,6 +74,29 @@ export async function connectWithLibrary(container, options = {}, cleanup = onTe
     'ready',
   );
   return client.setNoDelay(true).on('error', () => {});
+}
+
+/** Runs a command line with the ssh2 library. As with OpenSSH, a connection that fails or breaks gives the status 255. */
+export async function runWithLibrary(container, command, options = {}) {
+  const { user = 'karaf', port = container.port, input = '', timeout = 50_000 } = options;
+  const result = { status: 255, stdout: '', stderr: '' };
+  let disconnect = () => {};
+  const timer = setTimeout(() => disconnect(), timeout);
+  try {
+    const client = await connectWithLibrary(container, { username: user, port }, (cleanup) => (disconnect = cleanup));
+    const channel = await promisify(client.exec.bind(client))(command);
+    channel.setEncoding('utf8').on('data', (text) => (result.stdout += text));
+    channel.stderr.setEncoding('utf8').on('data', (text) => (result.stderr += text));
+    channel.end(input);
+    const [[status]] = await Promise.all([once(channel, 'close'), once(channel.stderr, 'end')]);
+    result.status = status ?? 255;
+  } catch (error) {
+    result.stderr += error.message;
+  } finally {
+    clearTimeout(timer);
+    disconnect();
+  }
+  return result;
 }
 
 /** The first line that a port sends, or the code of the error. */

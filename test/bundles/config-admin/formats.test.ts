@@ -1,14 +1,10 @@
-import { existsSync, readFileSync } from 'node:fs';
-import { basename, join } from 'node:path';
 import { encodeText } from 'cruet/files';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { FileNames } from '../../../bundles/config-admin/names.ts';
 import { doubtsAbout } from '../../../bundles/config-admin/reading.ts';
-import { HOME } from '../../support/programs.ts';
 import { readingOf, valuesOf } from './support.ts';
 
-const CORPUS = join(HOME, '../shared/corpus');
 const XML = `<?xml version="1.0" encoding="UTF-8"?>
 <!DOCTYPE properties SYSTEM "http://java.sun.com/dtd/properties.dtd">
 <properties>
@@ -142,24 +138,36 @@ test.each(['', '..', '../a', 'a/b', 'a\\b', '/a', 'a~../b', '.a', 'a\0', 'a b', 
   },
 );
 
-test.skipIf(!existsSync(CORPUS))(
-  'real files read as Felix reads them, and are written back byte for byte',
-  async () => {
-    const properties = {
-      'karaf.base': '/BASE',
-      'karaf.etc': '/BASE/etc',
-      'karaf.data': '/BASE/data',
-      'karaf.log': '/BASE/data/log',
-      'karaf.home': '/HOME',
-      'karaf.name': 'root',
-      'user.home': '/USER',
-    };
-    for (const [path, expected] of Object.entries(JSON.parse(readFileSync(join(CORPUS, 'expected.json'), 'utf8')))) {
-      const bytes = readFileSync(join(CORPUS, path));
-      const name = basename(path);
-      expect.soft(await valuesOf(bytes, { name, properties }), path).toEqual(expected);
-      expect(bytes.equals((await readingOf(name, bytes)).document.toBytes()), path).toBe(true);
-    }
+test.each(['\n', '\r\n'])(
+  "a file in Karaf's manner, with the line end %j, is read and written back whole",
+  async (end) => {
+    const lines = [
+      '################',
+      '# The shop, at ${karaf.base}',
+      '',
+      'store=${karaf.data}/shop',
+      'port = ${shop.port:-8080}',
+      'cache = ${shop.cache:-${karaf.data}/cache}',
+      'token = ${shop.token:-}',
+      'mirrors = \\',
+      '    https://one.example/m2@id=one, \\',
+      '    file:${store}/m2@snapshots',
+      '#retired = true',
+      'filter=(&(kind=till)(open=true))',
+      'empty=',
+      '',
+    ];
+    const bytes = Buffer.from(lines.join(end));
+    expect(await valuesOf(bytes, { properties: { 'karaf.data': '/data' } })).toEqual({
+      store: '/data/shop',
+      port: '8080',
+      cache: '/data/cache',
+      token: '',
+      mirrors: 'https://one.example/m2@id=one, file:/data/shop/m2@snapshots',
+      filter: '(&(kind=till)(open=true))',
+      empty: '',
+    });
+    expect(Buffer.from((await readingOf('shop.cfg', bytes)).document.toBytes())).toEqual(bytes);
   },
 );
 

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { PropertiesFile } from 'cruet/files';
 import { describe, expect, it } from 'vitest';
@@ -77,10 +77,10 @@ describe('featuresBoot', () => {
     ]);
   });
 
-  const real = join(HOME, '../shared/corpus/servicemix/org.apache.karaf.features.cfg');
-  it.skipIf(!existsSync(real))("is read from ServiceMix's file", () => {
-    const stages = bootStages([PropertiesFile.parse(readFileSync(real), real).entries().get('featuresBoot')]);
-    expect(stages.map((stage) => [stage[0], stage.length])).toEqual([['aries-blueprint', 29]]);
+  it('is read from a file that continues it over many lines', () => {
+    const text = 'featuresBoot = \\\n    (wrap), \\\n    shop/1.0, \\\n    till\n\nfeaturesBootAsynchronous=false\n';
+    const value = PropertiesFile.parse(Buffer.from(text), 'features.cfg').entries().get('featuresBoot');
+    expect(bootStages([value])).toEqual([['wrap'], ['shop/1.0', 'till']]);
   });
 });
 

@@ -1,13 +1,11 @@
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { PropertiesFile, substituteAll } from 'cruet/files';
-import { describe, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { Levels } from '../../../bundles/log/levels.ts';
 import { DEFAULTS, levelChanges, readSettings } from '../../../bundles/log/settings.ts';
 import { SettingsCache } from '../../../bundles/log/settings-cache.ts';
 import { HOME, temporaryFolder } from '../../support/programs.ts';
-
-const CORPUS = join(HOME, '../shared/corpus');
 
 function settingsIn(folder) {
   const path = join(folder, 'org.ops4j.pax.logging.cfg');
@@ -22,15 +20,29 @@ test('the shipped file says what the defaults are', () => {
   });
 });
 
-describe.skipIf(!existsSync(CORPUS))("Karaf's own files", () => {
-  test.each([
-    ['unomi', { ROOT: 'INFO', 'org.apache.aries.spifly': 'WARN', 'org.apache.karaf.features.core': 'DEBUG' }],
-    ['servicemix', { ROOT: 'INFO', 'org.apache.aries.spifly.dynamic.bundle': 'WARN' }],
-  ])('%s gives its levels', (product, levels) => {
-    const { settings, problems } = settingsIn(join(CORPUS, product));
-    expect(Object.fromEntries(settings.levels)).toMatchObject(levels);
-    expect(problems).toEqual([]);
+test("a file in Karaf's manner, with appenders and defaults in references, gives its levels", () => {
+  const folder = temporaryFolder();
+  const lines = [
+    'layout = %d{HH:mm} %highlight{%p}{ERROR=${tint.bad}} [%X{bundle.name}] %m%n',
+    'log4j2.rootLogger.level = ${shop.log.level:-WARN}',
+    'log4j2.rootLogger.appenderRef.Screen.filter.threshold.level = ${shop.log.screen:-OFF}',
+    'log4j2.logger.till.name = com.example.till',
+    'log4j2.logger.till.level = ${shop.log.till:-DEBUG}',
+    'log4j2.logger.stock.name = com.example.stock',
+    'log4j2.logger.stock.level = ERROR',
+    'log4j2.logger.stock.additivity = false',
+    'log4j2.appender.rolling.name = Disk',
+    'log4j2.appender.rolling.fileName = ${shop.log.file:-${karaf.data}/log/karaf.log}',
+    'log4j2.appender.rolling.layout.pattern = ${layout}',
+  ];
+  writeFileSync(join(folder, 'org.ops4j.pax.logging.cfg'), lines.join('\n'));
+  const { settings, problems } = settingsIn(folder);
+  expect(Object.fromEntries(settings.levels)).toEqual({
+    ROOT: 'WARN',
+    'com.example.till': 'DEBUG',
+    'com.example.stock': 'ERROR',
   });
+  expect(problems).toEqual([]);
 });
 
 test('a value that cannot be understood keeps the last one, and the others apply', () => {

@@ -5,7 +5,7 @@ import { describe, expect, test } from 'vitest';
 import { createMissingFiles, firstPasswordPath } from '../../../bundles/security/users/first-start.ts';
 import { hashPassword } from '../../../bundles/security/users/passwords.ts';
 import { publicBlob } from '../../../lib/ssh/key-encoding.ts';
-import { HOME, lacks } from '../../support/programs.ts';
+import { lacks } from '../../support/programs.ts';
 import { makeKey, realmWith } from './support.ts';
 
 const digest = (algorithm, encoding) => createHash(algorithm).update('pässword').digest(encoding);
@@ -92,12 +92,16 @@ describe('users.properties', () => {
     expect((await account).roles).toEqual(['manager']);
   });
 
-  const unomi = join(HOME, '../shared/corpus/unomi/users.properties');
-  test.skipIf(!existsSync(unomi))("reads Unomi's file, with its references", async () => {
-    const properties = { 'org.apache.unomi.security.root.password': 'other' };
-    const { rolesByPassword } = realmWith({ 'users.properties': readFileSync(unomi) }, { properties });
-    expect(await rolesByPassword('karaf', 'other')).toContain('ssh');
-    expect(await rolesByPassword('health', 'health')).toEqual(['health']);
+  test('takes passwords from references, or from their defaults', async () => {
+    const lines = [
+      'boss = ${shop.boss:-first},_g_:staff',
+      'probe = ${shop.probe:-ping},health',
+      '_g_\\:staff = group,ssh',
+    ];
+    const properties = { 'shop.boss': 'other' };
+    const { rolesByPassword } = realmWith({ 'users.properties': lines.join('\n') }, { properties });
+    expect(await rolesByPassword('boss', 'other')).toContain('ssh');
+    expect(await rolesByPassword('probe', 'ping')).toEqual(['health']);
   });
 });
 

@@ -41,8 +41,8 @@ test.each([
   ["alias 'hi = { echo hi $args }'; hi there; type hi", 'hi there\nhi is an alias for { echo hi $args }\n'],
   ['completion; completion first; completion', 'GLOBAL\nFIRST\n'],
   ['watch -a -n 0.1 echo -n a | head -c 2', 'aa'],
-  ['echo in | exec cat', 'in\n'],
-  ['exec yes | head -n 1', 'y\n'],
+  ['echo in | exec node -e "process.stdin.pipe(process.stdout)"', 'in\n'],
+  ['exec sh -c "while echo y; do :; done" | head -n 1', 'y\n'],
 ])('%s', async (line, expected) => {
   expect(await startShell({ files }).exec(line)).toBe(expected);
 });

@@ -31,7 +31,7 @@ test.each([
   ['growing arguments', 'f = { f $args $args }; f ""', 'at most 100000 words'],
   ['endless output in a value', 'a = (cat /dev/zero)', 'longer than a value may be'],
   ['an endless line', 'grep a /dev/zero', 'A line of the input is longer'],
-  ['endless input to sort', 'exec yes | sort', 'lines can be held'],
+  ['endless input to sort', 'exec sh -c "while echo y; do :; done" | sort', 'lines can be held'],
   ['a long pattern', `grep ${'a'.repeat(1_001)}`, 'at most 1000 characters'],
   ['a large pattern', `grep "${'.{999}'.repeat(9)}"`, 'repeats too much'],
 ])('refuses %s', async (_name, line, problem) => {
@@ -68,7 +68,7 @@ describe('cancellation', () => {
     'flood | grep y',
     'hang',
     'sleep 1e12',
-    'exec sleep 100',
+    'exec node -e "setTimeout(() => {}, 1e5)"',
   ])('%s lets timers run, and ends when the channel closes', async (line) => {
     const { shell, connect } = flooding();
     const client = connect();

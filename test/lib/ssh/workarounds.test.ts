@@ -23,7 +23,7 @@ import {
   softwareOf,
   tapChannel,
 } from '../../../lib/ssh/workarounds.ts';
-import { HOME, lacks, run, temporaryFolder } from '../../support/programs.ts';
+import { HOME, lacks, lacksParamiko, PYTHON, run, temporaryFolder } from '../../support/programs.ts';
 import { makeKey, startAgent } from '../../support/ssh.ts';
 
 const MIB = 1024 * 1024;
@@ -282,7 +282,7 @@ test.skipIf(lacks('dbclient')).each([
   expect((await run('dbclient', ['-y', '-y', '-p', String(port), 'user@127.0.0.1', 'command'], how)).status).toBe(0);
 });
 
-test.skipIf(lacks('/usr/bin/python3'))('paramiko may try a second password', async () => {
+test.skipIf(lacksParamiko())('paramiko may try a second password', async () => {
   const onLogin = (request) => (request.password === 'right' ? request.accept() : request.reject(['password']));
   const { port } = await startServer({ onLogin });
   const script = `
@@ -292,5 +292,5 @@ transport.start_client()
 with contextlib.suppress(paramiko.AuthenticationException): transport.auth_password('user', 'wrong')
 transport.auth_password('user', 'right')
 print(transport.is_authenticated())`;
-  expect((await run('/usr/bin/python3', ['-c', script])).stdout).toBe('True\n');
+  expect((await run(PYTHON, ['-c', script])).stdout).toBe('True\n');
 });

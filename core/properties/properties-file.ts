@@ -17,6 +17,7 @@ interface Block {
 export class PropertiesFile {
   readonly #blocks: Block[];
   readonly #encoding: TextEncoding;
+  readonly #original: Uint8Array;
   readonly #lineEnd: string;
   /** A file that is not plainly Unicode gets `\uXXXX`, which every reader understands alike. */
   readonly #escapesUnicode: boolean;
@@ -24,18 +25,19 @@ export class PropertiesFile {
   readonly #definitions = new Map<string, Block[]>();
   #lineNumbers: Map<Block, number> | undefined;
 
-  private constructor(text: string, encoding: TextEncoding, fileName: string) {
+  private constructor(bytes: Uint8Array, fileName: string) {
+    const { text, encoding, nonUnicodeLine } = decodeText(bytes);
+    this.#original = bytes;
     this.#blocks = readBlocks(text, fileName);
     this.#encoding = encoding;
     this.#lineEnd = LINE_END.exec(text)?.[0] ?? '\n';
-    this.#escapesUnicode = encoding === 'windows-1252' || (encoding === 'utf-8' && !/[^\0-\x7f]/.test(text));
+    this.#escapesUnicode = nonUnicodeLine !== undefined || (encoding === 'utf-8' && !/[^\0-\x7f]/.test(text));
     for (const block of this.#blocks) this.#index(block);
   }
 
   /** `fileName` is for error messages. */
   static parse(bytes: Uint8Array | string, fileName: string): PropertiesFile {
-    const { text, encoding } = decodeText(typeof bytes === 'string' ? Buffer.from(bytes) : bytes);
-    return new PropertiesFile(text, encoding, fileName);
+    return new PropertiesFile(typeof bytes === 'string' ? Buffer.from(bytes) : bytes, fileName);
   }
 
   /** Unescaped but not substituted, in the order of the file. Of two entries with one key, the last counts. */
@@ -103,7 +105,7 @@ export class PropertiesFile {
   }
 
   toBytes(): Uint8Array {
-    return encodeText(this.#blocks.flatMap((block) => block.lines).join(''), this.#encoding);
+    return encodeText(this.#blocks.flatMap((block) => block.lines).join(''), this.#encoding, this.#original);
   }
 
   #write(block: Block, value: string, escaped = this.#escape(value).replace(/^[ =:]/, '\\$&')): void {

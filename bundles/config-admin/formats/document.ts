@@ -18,17 +18,19 @@ export class TextDocument {
   protected readonly path: string;
   protected readonly encoding: TextEncoding;
   protected text: string;
+  readonly #original: Uint8Array;
 
   /** `blank` stands in for a file with nothing in it. */
   constructor(bytes: Uint8Array, path: string, blank = '') {
     const { text, encoding } = decodeText(bytes);
+    this.#original = bytes;
     this.path = path;
     this.encoding = encoding;
     this.text = text.trim() === '' ? blank : text;
   }
 
   toBytes(): Uint8Array {
-    return encodeText(this.text, this.encoding);
+    return encodeText(this.text, this.encoding, this.#original);
   }
 }
 

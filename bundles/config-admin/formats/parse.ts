@@ -23,10 +23,10 @@ export async function parseDocument(file: ConfigFile, bytes: Uint8Array = new Ui
 /** Whether the file is taken for Windows-1252 only because it is not Unicode. */
 export function isEncodingGuessed(file: ConfigFile, bytes: Uint8Array): boolean {
   const decoded = decodeText(bytes);
-  return decoded.encoding === 'windows-1252' && /^(utf|$)/i.test(namedCodePage(file, decoded) ?? '');
+  return decoded.nonUnicodeLine !== undefined && /^(utf|$)/i.test(namedCodePage(file, decoded) ?? '');
 }
 
-function namedCodePage(file: ConfigFile, { text, encoding }: ReturnType<typeof decodeText>): string | undefined {
-  if (encoding !== 'windows-1252') return undefined;
+function namedCodePage(file: ConfigFile, { text, nonUnicodeLine }: ReturnType<typeof decodeText>): string | undefined {
+  if (nonUnicodeLine === undefined) return undefined;
   return /^<\?xml[^>]*encoding=["']([\w-]+)/.exec(text)?.[1] ?? file.codePage;
 }

@@ -31,13 +31,17 @@ export async function readRoot(bytes: Uint8Array): Promise<Node | undefined> {
 
 /** What is not Unicode is read in the encoding that its XML declaration names, if it has one. */
 function textOf(bytes: Uint8Array): string {
-  const { text, encoding } = decodeText(bytes);
+  const { text, encoding, nonUnicodeLine } = decodeText(bytes);
   const declared = /^\s*<\?xml[^>]{0,100}encoding\s*=\s*["']([\w.:-]+)/.exec(text)?.[1];
-  if (encoding !== 'windows-1252' || !declared || /^(iso-8859-1|(windows-|cp)1252)$/i.test(declared)) return text;
+  if (!nonUnicodeLine || !declared || /^(iso-8859-1|(windows-|cp)1252)$/i.test(declared)) return text;
+  if (encoding.startsWith('utf-8') && /^utf-?8$/i.test(declared)) return text;
   try {
     return new TextDecoder(declared, { fatal: true }).decode(bytes);
   } catch {
-    throw new CruetError('INVALID_DESCRIPTOR', `it cannot be read as ${declared}, which it declares. Save it as UTF-8`);
+    throw new CruetError(
+      'INVALID_DESCRIPTOR',
+      `line ${nonUnicodeLine} cannot be read as ${declared}, which it declares. Save it as UTF-8`,
+    );
   }
 }
 

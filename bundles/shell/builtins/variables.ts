@@ -63,7 +63,7 @@ function addToScript(path: string, line: string): Promise<void> {
     const { text, encoding } = decodeText(bytes);
     const newline = text.includes('\r\n') ? '\r\n' : '\n';
     const gap = text === '' || text.endsWith('\n') ? '' : newline;
-    await failingAs(path, writeAtomically(path, encodeText(text + gap + line + newline, encoding)));
+    await failingAs(path, writeAtomically(path, encodeText(text + gap + line + newline, encoding, bytes)));
   };
   const saved = saving.then(save, save);
   saving = saved;

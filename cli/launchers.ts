@@ -6,6 +6,7 @@ import { definitionsIn } from '../core/launch/environment.ts';
 import { inspectLock, standbysOf } from '../core/launch/lock.ts';
 import { findPaths } from '../core/launch/paths.ts';
 import { serve } from '../core/launch/serve.ts';
+import { joinTrial, TRIAL_FLAG } from '../core/launch/trial-child.ts';
 
 /** Karaf's words for how to run, as the system properties that the standard bundles read. */
 const MODES: Readonly<Record<string, Readonly<Record<string, string>>>> = {
@@ -21,7 +22,7 @@ const REPORT_FLAG = '--report-to-parent';
 
 function checkWords(words: readonly string[]): void {
   const known = (word: string): boolean => Object.hasOwn(MODES, word) || FLAGS.includes(word) || /^-D[^=]/.test(word);
-  const unknown = words.find((word) => !known(word) && word !== REPORT_FLAG);
+  const unknown = words.find((word) => !known(word) && word !== REPORT_FLAG && word !== TRIAL_FLAG);
   if (unknown !== undefined)
     throw new CruetError('USAGE', `Unknown argument ${JSON.stringify(unknown)}. See "cruet --help".`);
 }
@@ -44,6 +45,7 @@ export async function runContainer(words: readonly string[], saveCache?: () => P
     );
   const releaseParent = (ready: string): void =>
     void report({ ready }).then(() => inBackground && process.connected && process.disconnect());
+  const reportTrialReady = words.includes(TRIAL_FLAG) ? await joinTrial() : undefined;
   const paths = findPaths();
   try {
     return await serve({
@@ -51,6 +53,7 @@ export async function runContainer(words: readonly string[], saveCache?: () => P
       properties,
       clean: words.includes('cleanall') ? 'all' : words.includes('clean') ? 'state' : undefined,
       saveCache,
+      trial: reportTrialReady !== undefined,
       endOnHangUp: onConsole,
       requireEssentials: inBackground,
       onStandby(holder) {
@@ -59,13 +62,14 @@ export async function runContainer(words: readonly string[], saveCache?: () => P
         releaseParent(waiting);
       },
       onWarning(warning) {
-        if (mode !== 'run') console.error(warning);
+        if (mode !== 'run' && !reportTrialReady) console.error(warning);
         void report({ warning });
       },
       onReady({ version }) {
         const ready = `Cruet ${version} is ready (pid ${process.pid}, base ${paths.base})`;
         if (!onConsole) console.log(ready);
         releaseParent(ready);
+        reportTrialReady?.();
       },
     });
   } catch (error) {

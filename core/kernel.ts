@@ -1,6 +1,7 @@
 import { asKernel } from './ambient.ts';
 import type { Environment } from './contracts/framework.ts';
 import { codeOf, messageOf } from './errors.ts';
+import type { Culprit } from './lifecycle/crashes.ts';
 import { inStartOrder } from './lifecycle/record.ts';
 import { type Parts, wireParts } from './parts.ts';
 
@@ -14,7 +15,7 @@ export class Kernel {
   }
 
   /** Resolves when every bundle has had its turn to start. One that failed does not fail the boot. */
-  async boot(): Promise<void> {
+  async boot(culprit?: Culprit): Promise<void> {
     const { operations, table, crashes, deployer, reconciler, tuning, status, bootGuard, events, logs } = this.parts;
     const log = logs.logger('cruet.kernel');
     const unsaved = (error: unknown): void => {
@@ -25,7 +26,7 @@ export class Kernel {
       .transact(async () => {
         await table.load();
         reconciler.announceResolution(table.all());
-        crashes.holdBackSuspect();
+        if (culprit) crashes.holdBack(culprit);
         await deployer.start();
         // Before any code runs, so that the next boot knows the bundle that this one may die of.
         await table.save().catch(() => undefined);

@@ -9,6 +9,7 @@ import { refuseExit } from '../resources/process.ts';
 import { cleanData, prepareBase } from './base.ts';
 import { readEnvironment } from './environment.ts';
 import { inspectLock, lockBase, wasLockedOnFullDisk } from './lock.ts';
+import { tryBoot } from './trial-boot.ts';
 import { readStandbyDelay } from './tuning.ts';
 
 const MAX_BOOT_WARNINGS = 20;
@@ -23,6 +24,8 @@ export interface ServeOptions {
   readonly endOnHangUp: boolean;
   /** Stop again if an essential bundle has failed. */
   readonly requireEssentials: boolean;
+  /** This process is a trial boot, and its parent holds the lock. */
+  readonly trial?: boolean;
   /** Writes the code cache of the kernel itself. */
   readonly saveCache?: () => Promise<void>;
   /** Another process has the lock, and this one waits for it. */
@@ -37,7 +40,7 @@ export async function serve(options: ServeOptions): Promise<number> {
   try {
     const { base, etc, deploy, data } = options.paths;
     const afterCleanEnd = inspectLock(base).state === 'free';
-    const unlock = await host.lock();
+    const unlock = options.trial ? () => {} : await host.lock();
     if (!unlock) return host.status;
     process.on('exit', unlock);
     if (wasLockedOnFullDisk(base)) {
@@ -97,6 +100,8 @@ class ProcessHost {
       if (error instanceof CruetError) throw error;
       onWarning(`Cannot copy the default files into ${paths.base}: ${messageOf(error)}`);
     });
+    const { culprit, shutDown } = this.#options.trial ? {} : await tryBoot(this.#options, this.#ended.signal);
+    if (shutDown) return {};
     const kernel = new Kernel(readEnvironment(paths, properties));
     const { status, logs, environment } = kernel.parts;
     this.#kernel = kernel;
@@ -110,7 +115,7 @@ class ProcessHost {
     };
     const stopped = status.shutdownRequested.then((request) => kernel.stop().then(() => request));
     try {
-      await kernel.boot();
+      await kernel.boot(culprit);
       logs.tap = undefined;
       if (status.state === 'active') {
         if (this.#options.requireEssentials && !this.#booted && !this.#stoodBy) requireEssentials(kernel);

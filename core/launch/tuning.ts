@@ -1,7 +1,7 @@
 import { CruetError } from '../errors.ts';
 import { type BundleLimits, DEFAULT_BUNDLE_LIMITS } from '../loader/limits.ts';
 
-const MAX_TIMER_MS = 2 ** 31 - 1;
+export const MAX_TIMER_MS = 2 ** 31 - 1;
 
 /** The kernel's own settings, from system properties. etc/system.properties describes each. */
 export interface Tuning {

@@ -11,6 +11,12 @@ import type { BundleRun } from './run.ts';
 const FORGET_AFTER_MS = 5 * 60_000;
 const MAX_BACKOFF_MS = 30_000;
 
+/** A bundle that was seen to end or freeze a boot. */
+export interface Culprit {
+  readonly id: number;
+  readonly cause: string;
+}
+
 /** Lays a stray error to its bundle, and restarts that bundle alone. */
 export class Crashes {
   readonly #parts: Parts;
@@ -50,23 +56,12 @@ export class Crashes {
     }
   }
 
-  /** Keeps the bundle that froze or ended the last boot from doing it again. */
-  holdBackSuspect(): void {
-    const { table, bootGuard, runner, logs } = this.#parts;
-    const suspect = bootGuard.takeSuspect();
-    const record = table.get(suspect?.id ?? 0);
-    const guilty = suspect?.incriminated || record?.stored.suspected;
-    for (const each of table.all().filter(({ stored }) => stored.suspected)) {
-      each.stored.suspected = undefined;
-      table.touch(each);
-    }
+  /** Keeps the bundle that froze or ended the trial boot from doing it again. */
+  holdBack({ id, cause }: Culprit): void {
+    const { table, runner, logs } = this.#parts;
+    const record = table.get(id);
     if (!record) return;
-    const cause = 'Its code was running when the last boot froze or was killed.';
-    if (!guilty) {
-      record.stored.suspected = true;
-      table.touch(record);
-      logs.logger('cruet.kernel').info(`${record.label}: ${cause} It is held back if this boot ends the same way.`);
-    } else if (record.stored.fallback !== undefined) {
+    if (record.stored.fallback !== undefined) {
       runner.revert(record, cause);
     } else if (!record.manifest.essential) {
       record.stored.heldBack = `It is held back. ${cause} Update it, or try it again with bundle:start ${record.id}.`;

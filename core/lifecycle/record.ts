@@ -33,8 +33,6 @@ export interface StoredBundle {
   fallback?: number;
   /** Why it is not started at boot. */
   heldBack?: string;
-  /** Its code was running when the boot before this one was killed. */
-  suspected?: boolean;
   revisions: StoredRevision[];
 }
 

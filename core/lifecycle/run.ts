@@ -54,7 +54,6 @@ export class BundleRun implements ScopeHost {
       bundleId: record.id,
       onCrash: (error) => parts.crashes.handle(this, error),
       onSwitch: parts.bootGuard.mark,
-      onSelfSignal: parts.bootGuard.incriminate,
     });
     this.#timeLimitMs = parts.tuning.timeLimitMs;
     this.#lifetime = lifetimeFor(this);

@@ -1,8 +1,7 @@
-import { existsSync } from 'node:fs';
 import { connect } from 'node:net';
 import { describe, expect, it } from 'vitest';
 import { folderBundle, speaker, waitForAnswer, waitForLog, waitForState } from '../support/bundles.ts';
-import { prepareContainer, startContainer } from '../support/container.ts';
+import { startContainer } from '../support/container.ts';
 import { freePort, lacks, temporaryFolder, writeFiles } from '../support/programs.ts';
 
 const FAULTS = {
@@ -72,64 +71,6 @@ describe.skipIf(lacks('ssh'))('a crash', () => {
     const container = await startContainer({ nodeArgs: ['--require', `${folder}/stray.cjs`] });
     expect(await container.stop('SIGUSR2')).toBe(1);
     expect(container.log()).toMatch(/FATAL.*belongs to no bundle.*nobody owns me/);
-  });
-
-  it.each([
-    ['freezes in start', 'for (;;);'],
-    ['freezes in a timer', 'setTimeout(() => { FROZEN; for (;;); }, 20);'],
-    ['freezes in promises', 'void (async () => { await fs.promises.stat("."); FROZEN; for (;;) await 0; })();'],
-    ['kills the process', "process.kill(process.pid, 'SIGKILL');"],
-  ])('of the boot, by a bundle that %s, holds it back on the next', async (_, fault) => {
-    const flag = "fs.writeFileSync('frozen', '')";
-    const before = fault.includes('FROZEN') ? fault.replace('FROZEN', flag) : `${flag}; ${fault}`;
-    const container = await prepareContainer({
-      files: {
-        'deploy/bad.ts': speaker('bad', "'bad'", { top: "import fs from 'node:fs';", before }),
-        'deploy/good.ts': speaker('good', "'good'", { before: 'setInterval(() => {}, 1);' }),
-      },
-    });
-    container.launch();
-    await expect.poll(() => existsSync(container.path('frozen'))).toBe(true);
-    await container.stop('SIGKILL');
-    await container.start();
-    expect(await container.exec('good:say; bundle:diag bad')).toMatch(/^good\n.*held back/s);
-    await container.stop();
-    await container.start();
-    expect(await container.bundle('bad')).toMatchObject({ state: 'Failure' });
-    container.write({ 'deploy/bad.ts': speaker('bad', "'mended'") });
-    await waitForAnswer(container, 'bad', 'mended');
-  });
-
-  it.each([
-    ['froze', 'for (;;);', 1],
-    ['sent the signal', "process.kill(process.pid, 'SIGKILL');", 1],
-    ['was only running', 'process._kill(process.pid, 9);', 2],
-  ])('of the boot holds back a bundle that ran well before and %s', { timeout: 180_000 }, async (_, fault, strikes) => {
-    const before = `setTimeout(() => { if (fs.existsSync('armed')) { ${fault} } }, 20);`;
-    const files = { 'deploy/bad.ts': speaker('bad', "'bad'", { top: "import fs from 'node:fs';", before }) };
-    const container = await startContainer({ files });
-    await container.stop();
-    container.write({ armed: '' });
-    for (let strike = 0; strike < strikes; strike++) {
-      container.launch();
-      if (fault.includes('kill')) await container.exited;
-      else await expect.poll(() => container.read('data/bundles/running')).toMatch(/^[1-9].*!/);
-      expect(await container.stop('SIGKILL')).toBe('SIGKILL');
-    }
-    await container.start();
-    expect(await container.exec('bundle:diag bad')).toContain('held back');
-  });
-
-  it('in the code of an update that was acknowledged just after the boot does not undo it', async () => {
-    const container = await startContainer({ files: { 'deploy/app.ts': speaker('app', "'old'") } });
-    const dying = "(fs.existsSync('armed') ? (fs.rmSync('armed'), process._kill(process.pid, 9)) : 'new')";
-    container.write({ 'deploy/app.ts': speaker('app', dying, { top: "import fs from 'node:fs';" }) });
-    await container.exec('bundle:update app');
-    container.write({ armed: '' });
-    await container.ssh('app:say');
-    expect(await container.exited).toBe('SIGKILL');
-    await container.start();
-    expect(await container.exec('app:say')).toBe('new\n');
   });
 });
 

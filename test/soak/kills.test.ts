@@ -1,16 +1,22 @@
-import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
+import { readBootMark } from '../../core/lifecycle/boot-guard.ts';
 import { speaker } from '../support/bundles.ts';
 import { prepareContainer } from '../support/container.ts';
 import { connectWithLibrary } from '../support/ssh.ts';
 import { debrisOf, FULL, outputOn, report, SEED, seededRandom } from './support.ts';
 import { WORKLOADS } from './workloads.ts';
 
-const KILLS = Number(process.env.CRUET_KILLS ?? (FULL ? 200 : 12));
+const KILLS = Number(process.env.CRUET_KILLS ?? (FULL ? 1000 : 12));
+/** One base spends much of its time waiting, so several take their share of the kills side by side. */
+const BASES = Number(process.env.CRUET_BASES ?? (FULL ? Math.min(2 * availableParallelism(), 8) : 1));
 const SHARE_DURING_BOOT = 0.3;
 const SHARE_AFTER_A_DEPLOYMENT = 0.5;
 const LONGEST_WORK_MS = 700;
+
+const TRIAL_NOTICE = /^The last boot ended .* A trial boot .*\n/;
 
 /** Blameless, but its code is often the code that is running. */
 const BYSTANDER = speaker('bystander', "'here'", {
@@ -32,57 +38,25 @@ function expectStoreToMatchTable(container) {
   expect(stored.sort()).toEqual(listed.sort());
 }
 
-/** The ids of the bundles that have started well, and have no newer file waiting in deploy/. */
-function settledBundles(container) {
-  if (!existsSync(container.path('data/bundles/table.json'))) return [];
-  return JSON.parse(container.read('data/bundles/table.json'))
-    .bundles.filter(({ revisions, current }) => revisions.find(({ number }) => number === current).status === 'good')
-    .filter(({ location }) => !location.includes('/replaced.ts'))
-    .map(({ id }) => id);
-}
-
-test(`${KILLS} kills lose nothing that was acknowledged (seed ${SEED})`, { timeout: KILLS * 30_000 }, async () => {
-  const random = seededRandom();
+/** Kills the container of one base `kills` times, and adds what it saw to `counts`. */
+async function soak(kills, random, counts, failures) {
   const files = Object.assign({ 'deploy/bystander.ts': BYSTANDER }, ...WORKLOADS.map((each) => each.files));
   const container = await prepareContainer({ files });
   const steps = new Map(WORKLOADS.map((each) => [each, { acknowledged: 0, attempted: 0, count: 0 }]));
-  const counts = { duringBoot: 0, leftDebris: 0, firstStart: 0, frozen: 0, twice: 0 };
   let bootMs = 1000;
-  let boots = 0;
-  const strikes = new Map();
-  const convicted = new Set();
-  let provenAtLaunch = [];
-
-  function noteSuspect() {
-    const path = container.path('data/bundles/running');
-    const marker = existsSync(path) ? readFileSync(path, 'utf8') : '';
-    const id = Number.parseInt(marker, 10);
-    // A boot that was killed early leaves the marker of the one before.
-    if (!id || strikes.has(statSync(path).mtimeMs)) return;
-    // What docs/live-change.md says cannot be told from guilt.
-    const again = [...strikes.values()].some((strike) => strike.id === id && strike.boots >= boots - 1);
-    const cause = (marker[12] === '!' && 'firstStart') || (marker[13] === '!' && 'frozen') || (again && 'twice');
-    // Only a revision that nobody has been told of may fall under suspicion for being new.
-    if (cause === 'firstStart') expect(provenAtLaunch).not.toContain(id);
-    if (cause) {
-      convicted.add(id);
-      counts[cause]++;
-    }
-    strikes.set(statSync(path).mtimeMs, { id, boots });
-  }
 
   async function kill() {
     expect(await container.stop('SIGKILL'), container.output).toBe('SIGKILL');
     if (debrisOf(container).length > 0) counts.leftDebris++;
-    noteSuspect();
+    if (readBootMark({ data: container.path('data') })) counts.inBundleCode++;
   }
 
   async function killDuringBoot() {
     counts.duringBoot++;
-    provenAtLaunch = settledBundles(container);
     container.launch();
     await sleep(random() * bootMs);
     await kill();
+    if (TRIAL_NOTICE.test(container.output)) counts.duringTrial++;
   }
 
   async function killDuringWork(session) {
@@ -107,23 +81,12 @@ test(`${KILLS} kills lose nothing that was acknowledged (seed ${SEED})`, { timeo
     expect((await Promise.all(working)).filter(Boolean)).toEqual([]);
   }
 
-  /** Starts what was held back. Only a file that waits in deploy/ is read again, or a lost update would go unseen. */
-  async function acquit() {
-    const { exec, bundles } = await connect(container);
-    for (const { id, name } of bundles.filter(({ id }) => convicted.has(id))) {
-      await exec(name === 'replaced' ? `bundle:update ${id}; bundle:start ${id}` : `bundle:start ${id}`);
-    }
-    convicted.clear();
-  }
-
   async function restartAndCheck() {
-    provenAtLaunch = settledBundles(container);
     const began = performance.now();
     await container.start();
-    bootMs = performance.now() - began;
-    boots++;
-    if (convicted.size > 0) await acquit();
-    else expect(container.output).toMatch(/^[^\n]* is ready[^\n]*\n$/);
+    if (TRIAL_NOTICE.test(container.output)) counts.trials++;
+    else bootMs = performance.now() - began;
+    expect(container.output.replace(TRIAL_NOTICE, '')).toMatch(/^[^\n]* is ready[^\n]*\n$/);
     const session = await connect(container);
     expect(session.bundles.filter(({ state }) => state !== 'Active')).toEqual([]);
     for (const [workload, step] of steps) {
@@ -141,24 +104,41 @@ test(`${KILLS} kills lose nothing that was acknowledged (seed ${SEED})`, { timeo
   // The very first boot, which fills the base, is not spared.
   await killDuringBoot();
   await container.start();
-  await acquit();
   const first = await connect(container);
   for (const workload of WORKLOADS) await workload.prepare?.(first);
   await killDuringWork(first);
-  for (let done = 2; done < KILLS; done++) {
+  for (let done = 2; done < kills && failures.length === 0; done++) {
     if (random() < SHARE_DURING_BOOT) await killDuringBoot();
     else await killDuringWork(await restartAndCheck());
   }
   await restartAndCheck();
+  await container.stop();
+  for (const [{ name }, { count }] of steps) counts.kept[name] = (counts.kept[name] ?? 0) + count;
+}
 
-  report(`Kills (seed ${SEED})`, {
-    'kill -9s': `${KILLS}, of which ${counts.duringBoot} during a boot`,
+const title = `${KILLS} kills lose nothing that was acknowledged, and hold back no bundle (seed ${SEED})`;
+
+test(title, { timeout: KILLS * 30_000 }, async () => {
+  const counts = { duringBoot: 0, duringTrial: 0, leftDebris: 0, inBundleCode: 0, trials: 0, kept: {} };
+  const shares = Array.from({ length: BASES }, (_, base) => Math.floor((KILLS + base) / BASES));
+  // The first numbers from near seeds are near each other, so each base's seed is drawn.
+  const seeds = seededRandom();
+  const failures = [];
+  const run = (kills) => soak(kills, seededRandom(Math.floor(seeds() * 1e9)), counts, failures);
+  // All come to an end first, or one would launch a container after the clean-up.
+  await Promise.all(shares.map((kills) => run(kills).catch((error) => failures.push(error))));
+  if (failures.length > 0) throw failures[0];
+
+  report(`Kills (seed ${SEED}, ${BASES} bases)`, {
+    'kill -9s': `${KILLS}, of which ${counts.duringBoot} during a boot, ${counts.duringTrial} of those in a trial boot`,
     'that cut a write short, whose debris was then cleared': counts.leftDebris,
-    "while a blameless bundle's code ran": strikes.size,
-    'held back, as a revision that no boot had started before': counts.firstStart,
-    'held back, as the second in a row in the same bundle': counts.twice,
-    'held back, as the process had stood still for half a second': counts.frozen,
-    ...Object.fromEntries([...steps].map(([{ name }, { count }]) => [`acknowledged and kept: ${name}`, count])),
+    "that left a blameless bundle's code marked as running": counts.inBundleCode,
+    'trial boots that ran to their end, and held nothing back': counts.trials,
+    ...Object.fromEntries(
+      Object.entries(counts.kept).map(([name, count]) => [`acknowledged and kept: ${name}`, count]),
+    ),
   });
-  if (FULL) for (const [{ name }, { count }] of steps) expect(count, name).toBeGreaterThan(0);
+  if (!FULL) return;
+  for (const [name, count] of Object.entries(counts.kept)) expect(count, name).toBeGreaterThan(0);
+  expect(counts.trials).toBeGreaterThan(0);
 });

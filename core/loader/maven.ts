@@ -1,8 +1,6 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import coerce from 'semver/functions/coerce.js';
-import compare from 'semver/functions/compare.js';
-import valid from 'semver/functions/valid.js';
+import { compareMavenVersions, isInRange, parseVersionRange } from '../../lib/text/maven-version.ts';
 import { maskUrls } from '../../lib/text/redaction.ts';
 import { CruetError } from '../errors.ts';
 import { statOrNothing } from '../files/stamp.ts';
@@ -21,18 +19,25 @@ export function findArtifact(url: string, repositories: readonly string[]): stri
   }
   const parts = url.slice('mvn:'.length).split('/');
   const [group, artifact, version, type, classifier] = parts;
-  if (!group || !artifact || parts.length > 5 || parts.some((part) => !/^(\w[\w.+~-]*)?$/.test(part))) {
-    throw new CruetError('INVALID_LOCATION', `${url} is not of the form mvn:group/artifact/version/type.`);
+  const isRange = parseVersionRange(version ?? '') !== undefined;
+  const names = isRange ? parts.toSpliced(2, 1) : parts;
+  if (!group || !artifact || parts.length > 5 || names.some((name) => !/^(\w[\w.+~-]*)?$/.test(name))) {
+    throw new CruetError(
+      'INVALID_LOCATION',
+      `${url} is not of the form mvn:group/artifact/version/type. A version may be a range, such as [1,2).`,
+    );
   }
   const suffix = `${classifier ? `-${classifier}` : ''}.${type || 'tgz'}`;
   const candidates = repositories.flatMap((repository) => {
     const folder = join(repository, ...group.split('.'), artifact);
     return versionsFor(version || 'LATEST', folder).map((each) => ({
-      version: valid(each) ?? coerce(each, { includePrerelease: true })?.version ?? '0.0.0',
+      version: each,
       path: fileOf(join(folder, each.replace(TIMESTAMP, SNAPSHOT)), `${artifact}-${each}`, suffix),
     }));
   });
-  const [best] = candidates.filter(({ path }) => existsSync(path)).sort((a, b) => compare(b.version, a.version));
+  const [best] = candidates
+    .filter(({ path }) => existsSync(path))
+    .sort((a, b) => compareMavenVersions(b.version, a.version));
   if (!best) {
     const expected = candidates[0]?.path ?? join(repositories[0] ?? '', ...group.split('.'), artifact);
     throw new CruetError('NOT_FOUND', `${url} is not in the repository. Put it at ${expected}, or correct the URL.`);
@@ -42,7 +47,9 @@ export function findArtifact(url: string, repositories: readonly string[]): stri
 
 function versionsFor(version: string, folder: string): string[] {
   if (version === 'LATEST') return namesIn(folder);
-  return version === 'RELEASE' ? namesIn(folder).filter((each) => !each.endsWith(SNAPSHOT)) : [version];
+  if (version === 'RELEASE') return namesIn(folder).filter((each) => !each.endsWith(SNAPSHOT));
+  const range = parseVersionRange(version);
+  return range ? namesIn(folder).filter((each) => isInRange(each, range)) : [version];
 }
 
 /** For a snapshot: the last build deployed, unless a file with the plain name was put there since. */

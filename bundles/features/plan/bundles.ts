@@ -1,9 +1,10 @@
 import { type Bundle, CruetError, type Framework, messageOf, type StagedBundle } from 'cruet';
+import compareSemver from 'semver/functions/compare.js';
 import type { FeatureBundle } from '../api.ts';
 import { bundleFinder, bundleNamed, isRunning, sameBundle } from '../bundles.ts';
 import { NEEDS_DOWNLOAD, type Reader } from '../locations/reader.ts';
 import type { Identity, State } from '../state.ts';
-import { compareVersions, idOf } from '../versions.ts';
+import { idOf } from '../versions.ts';
 import type { Part, Request } from './request.ts';
 import { withDependencies } from './resolve.ts';
 
@@ -41,7 +42,7 @@ export async function planBundles(draft: State, parts: readonly Part[], inputs: 
   const owned = new Map(draft.owned.map((each) => [each.symbolicName, each]));
 
   for (const [symbolicName, group] of wanted) {
-    const best = group.reduce((a, b) => (compareVersions(b.identity.version, a.identity.version) > 0 ? b : a));
+    const best = group.reduce((a, b) => (compareSemver(b.identity.version, a.identity.version) > 0 ? b : a));
     const { entry, identity } = best;
     const existing = bundleNamed(framework, symbolicName);
     const record = owned.get(symbolicName);
@@ -81,7 +82,7 @@ function isOutdated(existing: Bundle, source: string, best: Mention, group: Ment
   if (!best.part.fresh) return false;
   if (source === best.entry.location) return rereads(best.part, request);
   const stillNamed = group.some(({ entry }) => entry.location === source);
-  return !stillNamed || compareVersions(best.identity.version, existing.version) > 0;
+  return !stillNamed || compareSemver(best.identity.version, existing.version) > 0;
 }
 
 function rereads({ feature }: Part, { reread, upgraded }: Request): boolean {

@@ -88,6 +88,8 @@ export function sourcePaths({ updateLocation }: Bundle, { base, home, deploy }: 
   if (!updateLocation.startsWith('mvn:')) return [];
   const [group = '', artifact = '', version = ''] = updateLocation.slice('mvn:'.length).split('/');
   return [...new Set([base, home])]
-    .map((root) => join(root, 'system', ...group.split('.'), artifact, version === 'LATEST' ? '' : version))
+    .map((root) =>
+      join(root, 'system', ...group.split('.'), artifact, /^(LATEST$|RELEASE$|[[(])/.test(version) ? '' : version),
+    )
     .filter((folder) => existsSync(folder));
 }

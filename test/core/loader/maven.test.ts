@@ -39,6 +39,24 @@ describe('findArtifact', () => {
     expect(find('LATEST')).toBe('a-2.0.tgz');
   });
 
+  it.each([
+    ['LATEST', ['2024.12.1', '2025.01.1'], '2025.01.1'],
+    ['LATEST', ['1.0.0.1', '1.0.0.2'], '1.0.0.2'],
+    ['RELEASE', ['2.0.0-RC9', '2.0.0-RC10', '3-SNAPSHOT'], '2.0.0-RC10'],
+    ['[1,2)', ['0.9', '1.9', '1.10', '2.0'], '1.10'],
+    ['(,1.0],[3,4)', ['0.9', '1.0.0', '2', '4'], '1.0.0'],
+    ['[1.0]', ['1.0.0', '1.1'], '1.0.0'],
+  ])('takes for %s among %j the version %s', (wanted, versions, expected) => {
+    const folder = repositoryWith(Object.fromEntries(versions.map((each) => [`g/a/${each}/a-${each}.tgz`, ''])));
+    expect(basename(findArtifact(`mvn:g/a/${wanted}/tgz`, [folder]))).toBe(`a-${expected}.tgz`);
+  });
+
+  it('tells a range that is malformed from one that nothing is in', () => {
+    const folder = repositoryWith({ 'g/a/1/a-1.tgz': '' });
+    expect(() => findArtifact('mvn:g/a/[1,2', [folder])).toThrow('such as [1,2)');
+    expect(() => findArtifact('mvn:g/a/(1,2)', [folder])).toThrow('is not in the repository');
+  });
+
   it('refuses a remote repository without repeating its password', () => {
     expect(() => findArtifact('mvn:http://u:secret@127.0.0.1!g/a/1', [])).toThrow(
       'mvn:http://***@127.0.0.1!g/a/1 names a repository',

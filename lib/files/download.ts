@@ -1,6 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { CruetError, type FetchOptions, messageOf } from 'cruet';
 import { maskUrls } from '../text/redaction.ts';
+import { decodedBody } from './content-encoding.ts';
 
 const MAX_REDIRECTS = 5;
 const MIB = 1024 * 1024;
@@ -58,7 +59,10 @@ export async function download<T>(
       idle.refresh();
       if (statusCode === 200) {
         const offered = /filename="?([^";]+)/i.exec(headers['content-disposition'] ?? '')?.slice(1) ?? [];
-        return await consume({ names: [...offered, ...names], body: bodyOf(response) });
+        return await consume({
+          names: [...offered, ...names],
+          body: decodedBody(bodyOf(response), headers['content-encoding'], limits.maxBytes),
+        });
       }
       response.destroy();
       if (statusCode < 300 || statusCode > 399 || !headers.location) throw refusal(statusCode);

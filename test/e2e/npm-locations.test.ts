@@ -31,9 +31,9 @@ describe.skipIf(lacks('ssh', 'ssh-keygen', 'npm', 'git', 'tmux'))('npm: location
   });
   const fail = (command) => failureOf(container, command);
 
-  function publish(manifest, code, served = undefined) {
+  function publish(manifest, code, { served = undefined, files = {} } = {}) {
     const { name, version } = manifest;
-    const content = tarball({ ...manifest, scripts }, { 'index.js': code });
+    const content = tarball({ ...manifest, scripts }, { 'index.js': code, ...files });
     const path = `/tarballs/${name}-${version}.tgz`;
     const dist = {
       tarball: registry.url + path,
@@ -76,12 +76,36 @@ describe.skipIf(lacks('ssh', 'ssh-keygen', 'npm', 'git', 'tmux'))('npm: location
     expect([await container.exec('greeter:say'), registry.requests]).toEqual(['hello peer 2.0.0\n', []]);
   });
 
+  test('the container stands in for cruet, however a package and its dependencies ask for it', async () => {
+    const asks = [
+      { peerDependencies: { cruet: '^0.1.0' } },
+      { peerDependencies: { cruet: '*' }, peerDependenciesMeta: { cruet: { optional: true } } },
+      { dependencies: { cruet: '^9' } },
+    ];
+    publish({ name: 'toolkit', version: '1.0.0', peerDependencies: { cruet: '^2' } }, '');
+    registry.requests.length = 0;
+    for (const [index, ask] of [...asks, { ...asks[0], dependencies: { toolkit: '*' } }].entries()) {
+      const name = `shop${index}`;
+      publish({ name, version: '1.0.0', ...ask }, speaker(name, "'open'"));
+      expect(await container.exec(`bundle:install -s npm:${name}; ${name}:say`)).toMatch(/open\n$/);
+    }
+    expect(registry.requests.map(({ path }) => path)).not.toContain('/cruet');
+  });
+
+  test('a package may depend on a folder inside it', async () => {
+    const files = {
+      'inner/package.json': { name: 'inner', version: '1.0.0' },
+      'inner/index.js': "module.exports = 'in';",
+    };
+    const code = speaker('outer', 'inner', { top: "import inner from 'inner';" });
+    publish({ name: 'outer', version: '1.0.0', dependencies: { inner: 'file:inner' } }, code, { files });
+    expect(await container.exec('bundle:install -s npm:outer; outer:say')).toMatch(/in\n$/);
+  });
+
   test('refuses a dependency that is not what the registry promised', async () => {
-    publish(
-      { name: 'altered', version: '1.0.0' },
-      IDLE,
-      tarball({ name: 'altered', version: '1.0.0' }, { 'index.js': '' }),
-    );
+    publish({ name: 'altered', version: '1.0.0' }, IDLE, {
+      served: tarball({ name: 'altered', version: '1.0.0' }, { 'index.js': '' }),
+    });
     publish({ name: 'trusting', version: '1.0.0', dependencies: { altered: '*' } }, IDLE);
     expect(await fail('bundle:install npm:trusting')).toContain('EINTEGRITY');
     expect(await container.bundle('trusting')).toBeUndefined();

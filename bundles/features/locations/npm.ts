@@ -62,7 +62,13 @@ export async function fetchNpmBundle(
 async function prepareProject(folder: string, wanted: object, { version, paths }: Environment): Promise<void> {
   await mkdir(join(folder, 'cruet'));
   await writeFile(join(folder, 'cruet', 'package.json'), JSON.stringify({ name: 'cruet', version }));
-  const project = { private: true, dependencies: { ...wanted, cruet: 'file:cruet' }, overrides: { cruet: '$cruet' } };
+  // A tarball, since npm would link a folder and then fail on a peer dependency.
+  await (await import('tar')).create({ file: join(folder, 'cruet.tgz'), cwd: folder, gzip: true }, ['cruet']);
+  const project = {
+    private: true,
+    dependencies: { ...wanted, cruet: 'file:cruet.tgz' },
+    overrides: { cruet: '$cruet' },
+  };
   await writeFile(join(folder, 'package.json'), JSON.stringify(project));
   const settings = join(paths.base, '.npmrc');
   if (existsSync(settings)) await copyFile(settings, join(folder, '.npmrc'));

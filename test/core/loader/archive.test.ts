@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { gzipSync } from 'node:zlib';
+import { gunzipSync, gzipSync } from 'node:zlib';
 import { Header } from 'tar';
 import { describe, expect, it } from 'vitest';
 import { extractArchive } from '../../../core/loader/archive.ts';
@@ -32,6 +32,45 @@ describe('archives', () => {
     );
     expect(error).toBeUndefined();
     expect(['lib/a.js', 'empty'].map((name) => readFileSync(join(root, 'out', name), 'utf8'))).toEqual(['code', '']);
+  });
+
+  it.each([
+    ['', []],
+    ['./', []],
+    ['./shop/', []],
+    ['work/shop/', []],
+    ['shop/', ['._shop', 'README.md', '__MACOSX/shop/._a.js']],
+    ['package/', ['package.json']],
+  ])('hold their package under %j, with %j beside it', async (folder, beside) => {
+    const names = ['lib/a.js', 'lib/package.json', 'package.json'];
+    const entries = [...names.map((name) => folder + name), ...beside].map((path) => ({ path, content: path }));
+    const { root, written } = await extract(tarball([{ path: './', type: 'Directory' }, ...entries]));
+    expect(written.sort()).toEqual(['out', 'out/lib', ...names.map((name) => `out/${name}`)]);
+    expect(readFileSync(join(root, 'out/package.json'), 'utf8')).toBe(`${folder}package.json`);
+  });
+
+  it('are refused with two top folders, or as a zip file', async () => {
+    expect(await extract(tarball([{ path: 'shop/package.json' }, { path: 'stock/package.json' }]))).toMatchObject({
+      error: expect.stringContaining('more than one folder there ("shop/", "stock/")'),
+      written: [],
+    });
+    expect((await extract(Buffer.from('PK\x03\x04 and so on'))).error).toContain('it is a zip file');
+  });
+
+  it('give the last of two entries with one path', async () => {
+    const { root } = await extract(tarball([{ ...GOOD, content: 'older '.repeat(100_000) }, GOOD]));
+    expect(readFileSync(join(root, 'out/lib/a.js'), 'utf8')).toBe('code');
+  });
+
+  it('are read without their compression too, if whole', async () => {
+    const plain = gunzipSync(tarball([GOOD, { path: 'package/b.js', content: 'more' }]));
+    expect((await extract(plain)).written.sort()).toEqual(['out', 'out/b.js', 'out/lib', 'out/lib/a.js']);
+    for (const length of [512, 514, 1024, 2048]) {
+      expect(await extract(plain.subarray(0, length))).toMatchObject({
+        error: expect.stringContaining('not a whole'),
+        written: [],
+      });
+    }
   });
 
   it.each([

@@ -1,0 +1,3 @@
+module.exports = class PriceList {
+  salt = 2;
+};

@@ -1,0 +1,1 @@
+module.exports = { db: { host: 'localhost', port: 5432, user: 'nobody' } };

@@ -1,0 +1,3 @@
+import defaults from './defaults.js';
+
+export default { port: defaults.port };

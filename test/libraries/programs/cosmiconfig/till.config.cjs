@@ -1,0 +1,3 @@
+const defaults = require('./defaults.js');
+
+module.exports = { load: ++defaults.loads };

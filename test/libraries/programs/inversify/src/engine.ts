@@ -1,0 +1,6 @@
+import { injectable } from 'inversify';
+
+@injectable()
+export class Engine {
+  readonly power = 90;
+}

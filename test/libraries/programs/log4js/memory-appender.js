@@ -1,0 +1,2 @@
+exports.events = [];
+exports.configure = () => (event) => exports.events.push(event.data);

@@ -3,7 +3,7 @@ import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { prepareContainer } from '../support/container.ts';
-import { freePort, HOME, lacks, run, temporaryFolder, writeFiles } from '../support/programs.ts';
+import { freePort, HOME, lacks, needsToRun, run, temporaryFolder, writeFiles } from '../support/programs.ts';
 import { sharedContainer } from '../support/shared-container.ts';
 import { configure, converse, makeKey, SHELL_CFG, SSHD, startAgent, startSshd } from '../support/ssh.ts';
 import { startTmux } from '../support/tmux.ts';
@@ -44,6 +44,7 @@ test('an unknown command gives its message and status 1', async () => {
 });
 
 test('from cron: no terminal, no locale, no input', async () => {
+  needsToRun(CLIENT);
   const env = { PATH: process.env.PATH, ...container.env };
   for (const redirection of ['</dev/null', '<&-']) {
     const script = `"$0" "sleep 0.2; bundle:list -t 0 -u" ${redirection}`;
@@ -58,6 +59,7 @@ test('it ends with its command though its input stays open, and passes that inpu
 });
 
 test('it ends quietly when its reader does', async () => {
+  needsToRun(CLIENT);
   const script = '"$0" "while { true } { echo more }" | head -1';
   expect(await run('sh', ['-c', script, CLIENT], { env: container.env })).toEqual({
     status: 0,

@@ -173,7 +173,7 @@ export const ROWS = [
   ['viewer', 'shell:echo a'],
   ['admin', 'shell:echo a > data/log/other.txt'],
   ['viewer', 'shell:eval echo a'],
-  ['admin', 'shell:exec true'],
+  ['admin', 'shell:exec sh -c true'],
   ['viewer', 'shell:exit'],
   ['viewer', 'shell:grep INFO data/log/karaf.log'],
   ['admin', 'shell:grep echo script.txt'],

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import ssh2 from 'ssh2';
 import { describe, expect, test } from 'vitest';
-import { lacks, lacksParamiko, PYTHON, run, temporaryFolder } from '../support/programs.ts';
+import { lacks, lacksParamiko, needs, PYTHON, run, temporaryFolder } from '../support/programs.ts';
 import { sharedContainer } from '../support/shared-container.ts';
 import { connectWithLibrary, converse, makeKey, openConsole, startAgent } from '../support/ssh.ts';
 
@@ -28,6 +28,7 @@ test('the host keys are there in the first instant, for the owner only', () => {
   for (const name of ['host.key', 'host.key.pub', 'host.key.ed25519']) {
     expect(statSync(container.path(`etc/${name}`)).mode & 0o777).toBe(0o600);
   }
+  needs('ssh-keyscan');
   const offered = execFileSync('ssh-keyscan', ['-p', port, '127.0.0.1'], { encoding: 'utf8', stdio: 'pipe' });
   expect(offered.match(/ssh-\w+/g).sort()).toEqual(['ssh-ed25519', 'ssh-rsa']);
 });

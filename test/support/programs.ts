@@ -40,6 +40,12 @@ export function needs(...programs) {
   if (lacks(...programs)) TestRunner.getCurrentTest()?.context.skip(`needs ${programs.join(', ')}`);
 }
 
+/** The same for a program that is about to be started. The scripts in bin/ find their home with two others. */
+export function needsToRun(program) {
+  if (!program.includes('/')) needs(program);
+  else if (dirname(program) === join(HOME, 'bin')) needs('realpath', 'dirname');
+}
+
 /** The environment of the test run, less whatever would point a child at another base or at the user's agent. */
 export function cleanEnv(extra = {}) {
   const inherited = Object.entries(process.env).filter(([name]) => !/^(KARAF_|ORG_|SSH_|npm_)/.test(name));
@@ -48,7 +54,7 @@ export function cleanEnv(extra = {}) {
 
 /** Runs a program to its end and gives `{ status, stdout, stderr }`. A test that names an absent program is skipped. */
 export function run(program, args, { input = '', env = {}, cwd = undefined, timeout = 50_000 } = {}) {
-  if (!program.includes('/')) needs(program);
+  needsToRun(program);
   return new Promise((resolve, reject) => {
     const child = spawn(program, args, { cwd, env: cleanEnv(env), timeout, killSignal: 'SIGKILL' });
     let stdout = '';

@@ -12,23 +12,24 @@ const REST_MS = 250;
  * On every node. Both sides begin with a command on the first node and end in this bundle on the last, and are timed
  * on the machine's monotonic clock.
  */
-const PROBE = `
+const PROBE = `import { writeSync } from 'node:fs';
+
 import { defineSettings } from 'cruet/config';
 import { Command } from 'cruet/shell';
 import { Etcd3 } from 'etcd3';
 
 const Settings = defineSettings('probe', { value: { type: 'string', description: 'Changes each round' } });
-const line = (event, value) => '@' + event + ' ' + value + ' ' + process.hrtime.bigint();
+const line = (event, value) => '@' + event + ' ' + value + ' ' + process.hrtime.bigint() + '\\n';
 
 export async function start(context) {
   const etcd = new Etcd3({ hosts: process.env.ETCD, grpcOptions: { 'grpc.enable_http_proxy': 0 } });
   const watcher = await etcd.watch().key('bare').create();
-  watcher.on('put', ({ value }) => console.log(line('arrived', value)));
+  watcher.on('put', ({ value }) => void writeSync(1, line('arrived', value)));
   context.add(() => watcher.cancel().finally(() => etcd.close()));
-  context.use({ settings: Settings }, ({ settings }) => console.log(line('arrived', settings.value)));
+  context.use({ settings: Settings }, ({ settings }) => void writeSync(1, line('arrived', settings.value)));
   const command = (name, run) =>
     context.provide(Command, { scope: 'probe', name, description: name, arguments: { value: { description: 'Value' } }, run });
-  command('mark', ({ args }) => console.log(line('sent', args.value)));
+  command('mark', ({ args }) => void writeSync(1, line('sent', args.value)));
   command('put', async ({ args }) => void (await etcd.put('bare').value(args.value)));
 }`;
 

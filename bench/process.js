@@ -3,15 +3,15 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readdirSync, readFileSync, renameSync } from 'node:fs';
 import { connect } from 'node:net';
+import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { prepareFelix } from './support/felix.js';
 import { harness } from './support/harness.js';
-import { alternate, median, millisecondsOf, printRatio } from './support/measure.js';
+import { alternate, counted, median, millisecondsOf, printRatio } from './support/measure.js';
+import { COMPILER_GONE_MS, REPORTER, reported } from './support/reporter.js';
 
 const KARAF_POLL_MS = 1000;
 const IDLE_MS = 12_000;
-/** Longer than the compiler stays loaded. */
-const COMPILER_GONE_MS = 3500;
 
 /** Until the server has sent its SSH identification, not merely opened its port. */
 async function sshAnswers(port) {
@@ -25,8 +25,8 @@ async function sshAnswers(port) {
 }
 
 /** A container that has run before, and is stopped. */
-async function warmed(cleanup, files = {}) {
-  const container = await harness.startContainer({ cleanup, files });
+async function warmed(cleanup, options = {}) {
+  const container = await harness.startContainer({ cleanup, ...options });
   await container.exec('bundle:list');
   await container.stop();
   await container.start();
@@ -40,18 +40,28 @@ async function timeStart(container, until) {
   return time;
 }
 
+function timeUntilSsh(container) {
+  return timeStart(container, () => {
+    container.launch();
+    return sshAnswers(container.port);
+  });
+}
+
+/** A container of the built checkout that CRUET_BEFORE names, if it does. */
+function warmedBefore(cleanup) {
+  return process.env.CRUET_BEFORE && warmed(cleanup, { cli: resolve(process.env.CRUET_BEFORE, 'bin/cruet.js') });
+}
+
 export async function start(cleanup) {
-  const [felix, container] = [prepareFelix(cleanup), await warmed(cleanup)];
+  const [felix, container, before] = [prepareFelix(cleanup), await warmed(cleanup), await warmedBefore(cleanup)];
   felix('empty');
-  const times = await alternate(15, {
-    ours: () =>
-      timeStart(container, () => {
-        container.launch();
-        return sshAnswers(container.port);
-      }),
+  const times = await alternate(counted(15), {
+    ours: () => timeUntilSsh(container),
     theirs: () => millisecondsOf(() => felix('empty')),
+    ...(before && { before: () => timeUntilSsh(before) }),
   });
   printRatio('Warm start until SSH answers', { ...times, unit: 'ms', peer: 'Felix', atMost: 1 });
+  if (before) printRatio('The same', { ...times, theirs: times.before, unit: 'ms', peer: 'Before', atMost: 1 });
 }
 
 function residentMegabytes(pid) {
@@ -63,19 +73,23 @@ function residentMegabytes(pid) {
 }
 
 export async function memory(cleanup) {
-  const container = await warmed(cleanup);
-  const sizes = { ours: [], theirs: [] };
-  for (let round = 0; round < 3; round++) {
+  const [container, before] = [await warmed(cleanup), await warmedBefore(cleanup)];
+  const containers = before ? [container, before] : [container];
+  const sizes = { ours: [], theirs: [], before: [] };
+  for (let round = 0; round < counted(3); round++) {
     const bare = spawn(process.execPath, ['-e', 'setInterval(() => {}, 1e6)']);
     cleanup(() => bare.kill());
-    await container.start();
-    await container.exec('bundle:list');
-    await sleep(IDLE_MS);
-    sizes.ours.push(residentMegabytes(container.process.pid));
+    for (const each of containers) {
+      await each.start();
+      await each.exec('bundle:list');
+      await sleep(IDLE_MS);
+      sizes[each === before ? 'before' : 'ours'].push(residentMegabytes(each.process.pid));
+      await each.stop();
+    }
     sizes.theirs.push(residentMegabytes(bare.pid));
-    await container.stop();
   }
   printRatio('Idle resident memory, after a login', { ...sizes, unit: 'MB', peer: 'Node', atMost: 2 });
+  if (before) printRatio('The same', { ...sizes, theirs: sizes.before, unit: 'MB', peer: 'Before', atMost: 1 });
 }
 
 export async function command(cleanup) {
@@ -91,13 +105,6 @@ export async function command(cleanup) {
   printRatio('`ssh host bundle:list`', { ...times, unit: 'ms', peer: 'sshd `true`', atMost: 0.3 });
 }
 
-const REPORTER = `import { defineSettings } from 'cruet/config';
-const Settings = defineSettings('reporter', { round: { type: 'string', default: '', description: 'A label' } });
-export function start(context) {
-  context.on('bundle', ({ type, bundle }) => type === 'started' && console.log('active ' + bundle.name));
-  context.use({ settings: Settings }, ({ settings }) => console.log('delivered ' + settings.round));
-}`;
-
 export async function reaction(cleanup) {
   const container = await harness.startContainer({ cleanup, files: { 'deploy/reporter.ts': REPORTER } });
   const hello = readFileSync(`${harness.HOME}/examples/hello.ts`, 'utf8');
@@ -105,11 +112,11 @@ export async function reaction(cleanup) {
     await sleep(COMPILER_GONE_MS);
     return millisecondsOf(async () => {
       action();
-      while (!container.output.includes(`${line}\n`)) await once(container.process.stdout, 'data');
+      await reported(container, line);
     });
   };
   let round = 0;
-  const { deployed, saved } = await alternate(7, {
+  const { deployed, saved } = await alternate(counted(7), {
     deployed() {
       const name = `hello${++round}`;
       container.write({ [`${name}.ts`]: hello });
@@ -128,7 +135,9 @@ export async function reaction(cleanup) {
 async function scale(cleanup, { kind, fileOf, rounds, moreRounds = 0 }) {
   const sides = {};
   for (const count of [0, 100, 1000]) {
-    const container = await warmed(cleanup, Object.fromEntries(Array.from({ length: count }, (_, n) => fileOf(n))));
+    const container = await warmed(cleanup, {
+      files: Object.fromEntries(Array.from({ length: count }, (_, n) => fileOf(n))),
+    });
     sides[count] = () => timeStart(container, () => container.start());
   }
   const addedIn = (times, count) => times[count].map((time, round) => time - times[0][round]);

@@ -2,11 +2,20 @@
 import { withCleanup } from './support/harness.js';
 import { printHeading } from './support/measure.js';
 
-const measurements = { ...(await import('./process.js')), ...(await import('./kernel.js')) };
-const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(measurements);
+const measurements = {
+  ...(await import('./process.js')),
+  ...(await import('./kernel.js')),
+  ...(await import('./loader.js')),
+};
+/** Names for several at once. */
+const GROUPS = new Map([['loader', ['edit', 'revisions', 'updates', 'start', 'memory']]]);
+const named = process.argv.slice(2).flatMap((name) => GROUPS.get(name) ?? name);
+const chosen = named.length > 0 ? named : Object.keys(measurements);
 const unknown = chosen.find((name) => !Object.hasOwn(measurements, name));
 if (unknown) {
-  console.error(`There is no measurement "${unknown}". Choose from: ${Object.keys(measurements).join(', ')}`);
+  console.error(
+    `There is no measurement "${unknown}". Choose from: ${[...Object.keys(measurements), ...GROUPS.keys()].join(', ')}`,
+  );
   process.exit(1);
 }
 printHeading();

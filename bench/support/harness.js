@@ -6,8 +6,10 @@ import { build } from 'esbuild';
 delete process.env.NODE_EXTRA_CA_CERTS;
 
 const MODULES = [
+  'test/support/bundles.ts',
   'test/support/cluster.ts',
   'test/support/container.ts',
+  'test/support/heap.ts',
   'test/support/programs.ts',
   'test/support/ssh.ts',
   'core/api.ts',

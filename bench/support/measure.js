@@ -5,6 +5,11 @@ export function median(values) {
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
+/** A count of rounds. With CRUET_BENCH=brief it is a twentieth, which only shows that the measurement works. */
+export function counted(full) {
+  return process.env.CRUET_BENCH === 'brief' ? Math.ceil(full / 20) : full;
+}
+
 export async function millisecondsOf(action) {
   const start = performance.now();
   await action();
@@ -21,7 +26,7 @@ export async function alternate(rounds, sides) {
   return values;
 }
 
-const shown = (value) => Number(value.toPrecision(3)).toLocaleString('en-US', { maximumFractionDigits: 4 });
+export const shown = (value) => Number(value.toPrecision(3)).toLocaleString('en-US', { maximumFractionDigits: 4 });
 
 export function printHeading() {
   const machine = `${cpus().length} × ${cpus()[0].model}, load ${loadavg()[0].toFixed(1)}`;
@@ -37,13 +42,16 @@ export function printRatio(work, { ours, theirs, unit, peer, atMost, atLeast }) 
   const ratioOf = (a, b) => (atLeast === undefined ? a / b : b / a);
   const ratio = ratioOf(median(ours), median(theirs));
   const rounds = ours.map((value, round) => ratioOf(value, theirs[round]));
-  const cells = [
+  printRow(
     work,
     `${shown(median(ours))} ${unit}`,
     `${peer} ${shown(median(theirs))} ${unit}`,
     `${shown(ratio)} (${shown(Math.min(...rounds))} to ${shown(Math.max(...rounds))})`,
     atLeast === undefined ? `≤ ${atMost}` : `≥ ${shown(atLeast)}`,
     (atLeast === undefined ? ratio <= atMost : ratio >= atLeast) ? 'met' : 'MISSED',
-  ];
+  );
+}
+
+export function printRow(...cells) {
   console.log(`| ${cells.join(' | ')} |`);
 }

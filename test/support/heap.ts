@@ -1,6 +1,14 @@
 import { speaker } from './bundles.ts';
 import { startContainer } from './container.ts';
 
+const MEGABYTE = 1024 * 1024;
+
+/** Half of its megabyte is data and half is the text of its code, which V8 would otherwise cache. */
+export const HEAVY = speaker('subject', 'data.length + text.length', {
+  top: `const data = new Array(${MEGABYTE / 16}).fill(0.5); const text = '${'x'.repeat(MEGABYTE / 2)}';`,
+  before: 'setInterval(() => data[0]++, 60_000);',
+});
+
 /** Writes a different source each time, updates the bundle through the kernel, and gives the heap's growth in bytes. */
 const updater = (updates) =>
   speaker(
@@ -24,8 +32,9 @@ const updater = (updates) =>
   );
 
 /** Updates a single-file bundle many times in a real container. Gives `{ growth, state, leaks }`. */
-export async function heapGrowthOver(updates, source) {
+export async function heapGrowthOver(updates, source, cleanup = undefined) {
   const container = await startContainer({
+    cleanup,
     files: { 'subject.ts': source, 'deploy/updater.ts': updater(updates) },
   });
   const result = JSON.parse(await container.exec('updater:say', { timeout: 590_000 }));

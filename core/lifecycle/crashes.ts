@@ -1,6 +1,7 @@
 import { join, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { ambient } from '../ambient.ts';
+import { codeOf } from '../errors.ts';
 import { describeFailure, stackOf, userFrames } from '../loader/stack.ts';
 import type { Parts } from '../parts.ts';
 import { throwerOf } from '../resources/owner.ts';
@@ -51,7 +52,7 @@ export class Crashes {
       this.#parts.operations.later(() => this.#recover(run, cause));
     } else if (run.phase === 'crashed') {
       run.report(`${run.record.label}, which has crashed and is about to stop,`, error);
-    } else {
+    } else if (codeOf(error) !== 'BUNDLE_STOPPED') {
       run.report(`Work left over from a stopped run of ${run.record.label}`, error);
     }
   }

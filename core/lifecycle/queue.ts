@@ -13,23 +13,23 @@ class Chain {
 
 function ignore(): void {}
 
+const openSteps = new Map<number | undefined, Step>();
+let lastStepNumber = 0;
+
 /** The start or stop of one bundle, together with the work that it sets going in others. */
 export class Step {
   readonly nested = new Chain();
   readonly #pending = new Set<Promise<unknown>>();
-  #open = true;
-
-  get open(): boolean {
-    return this.#open;
-  }
 
   static async run<T>(action: (step: Step) => Promise<T>): Promise<T> {
     const step = new Step();
+    const number = ++lastStepNumber;
+    openSteps.set(number, step);
     try {
-      return await ambient.run({ step }, () => action(step));
+      return await ambient.run({ step: number }, () => action(step));
     } finally {
       while (step.#pending.size > 0) await step.settled();
-      step.#open = false;
+      openSteps.delete(number);
     }
   }
 
@@ -44,8 +44,7 @@ export class Step {
 }
 
 function openStep(): Step | undefined {
-  const step = ambient.getStore()?.step;
-  return step?.open ? step : undefined;
+  return openSteps.get(ambient.getStore()?.step);
 }
 
 /** Makes the start or stop that is under way, if this work comes from one, wait for it. */

@@ -44,6 +44,11 @@ export function throwerOf(error: unknown): Owner | undefined {
   return lastThrownPrimitive?.value === error ? lastThrownPrimitive?.owner : undefined;
 }
 
+export function noteThrower(error: unknown, owner: Owner): void {
+  if (!(error instanceof Object)) lastThrownPrimitive = { value: error, owner };
+  else if (!throwers.has(error)) throwers.set(error, owner);
+}
+
 /** Where the caller was called from. The text is only made if it is read. */
 export function captureOrigin(): Origin {
   const trace = {};
@@ -57,7 +62,7 @@ export class Owner {
   readonly #held = new Map<object, { resource: Resource; origin: Origin }>();
   readonly #onWorkLost = new Set<() => void>();
   #heir: Owner | undefined;
-  #released = false;
+  #releasedAt: number | undefined;
   #sweepAt = 64;
 
   constructor(hooks: OwnerHooks) {
@@ -79,7 +84,12 @@ export class Owner {
   }
 
   get released(): boolean {
-    return this.current.#released;
+    return this.releasedAt !== undefined;
+  }
+
+  /** By `performance.now()`. */
+  get releasedAt(): number | undefined {
+    return this.current.#releasedAt;
   }
 
   run<T>(action: () => T): T {
@@ -88,8 +98,7 @@ export class Owner {
     try {
       return outer?.owner === this ? action() : ambient.run({ owner: this, step: outer?.step }, action);
     } catch (error) {
-      if (!(error instanceof Object)) lastThrownPrimitive = { value: error, owner: this };
-      else if (!throwers.has(error)) throwers.set(error, this);
+      noteThrower(error, this);
       throw error;
     } finally {
       this.hooks.onSwitch?.(outer?.owner);
@@ -102,7 +111,7 @@ export class Owner {
 
   hold(handle: object, resource: Resource, origin: Origin = captureOrigin()): void {
     const owner = this.current;
-    if (owner.#released) {
+    if (owner.released) {
       void releaseQuietly(resource);
       owner.loseWork();
       return;
@@ -141,7 +150,7 @@ export class Owner {
   async release(): Promise<HeldResource[]> {
     const leftOpen = this.list();
     const resources = [...this.#held.values()].map(({ resource }) => resource).reverse();
-    this.#released = true;
+    this.#releasedAt ??= performance.now();
     this.#held.clear();
     tied.delete(this);
     await Promise.all(resources.filter((resource) => resource.isOpen()).map(releaseQuietly));

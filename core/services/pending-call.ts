@@ -1,9 +1,6 @@
 import type { Bundle } from '../contracts/bundle.ts';
-import { CruetError } from '../errors.ts';
 import type { Owner } from '../resources/owner.ts';
-
-/** What was lost may be nothing that this call needs, such as the timer of a deadline. */
-const GRACE_MS = 2000;
+import { GRACE_MS, stoppedBeforeAnswer } from '../resources/stopped-calls.ts';
 
 /**
  * A released timer never fires, so the answer of a bundle that has stopped may never come. The stop alone fails no
@@ -14,8 +11,7 @@ export function unlessWorkIsLost<T>(answer: Promise<T>, owner: Owner, bundle: Bu
     const fail = (): void => {
       // A caller that does not wait is not to crash of it.
       guarded.catch(() => {});
-      const message = `${bundle.name} stopped before it had answered. Check what it got done, then try again.`;
-      reject(new CruetError('BUNDLE_STOPPED', message));
+      reject(stoppedBeforeAnswer(bundle.name));
     };
     let timer: NodeJS.Timeout | undefined;
     const stopListening = owner.whenWorkIsLost(() => {

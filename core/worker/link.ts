@@ -1,4 +1,5 @@
 import type { MessagePort } from 'node:worker_threads';
+import { ambient } from '../ambient.ts';
 import { decode, encode, type References } from './codec.ts';
 import { Exports, Imports } from './references.ts';
 import { CROSSING_SYMBOLS, type Message, type Outcome, type Request, type Wire } from './wire.ts';
@@ -109,14 +110,14 @@ export class Link implements References {
   async #ask(request: () => Request): Promise<unknown> {
     if (this.#ended) throw this.#ended;
     const id = this.#nextId++;
-    this.#post({ type: 'request', id, request: request() });
+    this.#post({ type: 'request', id, request: request(), step: ambient.getStore()?.step });
     return this.#await('outcome', id);
   }
 
   #askAndBlock(request: Request): unknown {
     const { answers, flag } = this.#end;
     Atomics.store(flag, 0, 0);
-    this.#post({ type: 'request', request });
+    this.#post({ type: 'request', request, step: ambient.getStore()?.step });
     // A wake-up can be one left over from the last answer.
     while (Atomics.load(flag, 0) === 0) Atomics.wait(flag, 0, 0);
     const outcome: Outcome = process.getBuiltinModule('node:worker_threads').receiveMessageOnPort(answers)?.message;
@@ -132,7 +133,10 @@ export class Link implements References {
     if (message.type === 'release') {
       this.#exports.release(message.id, message.count);
     } else if (message.type === 'request') {
-      this.#serve(message.request, message.id);
+      const { request, id, step } = message;
+      // A change that a worker asks for in its `stop` must run inside that stop, or each would wait for the other.
+      if (step === undefined) this.#serve(request, id);
+      else ambient.run({ owner: ambient.getStore()?.owner, step }, () => this.#serve(request, id));
     } else {
       const { type, id, outcome } = message;
       const waiter = id === 0 ? { resolve: this.#onRoot, reject: this.#onRoot } : this.#waiters[type].get(id);

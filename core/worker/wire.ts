@@ -25,8 +25,8 @@ export type Request =
   | { readonly operation: 'keys'; readonly target: number };
 
 export type Message =
-  /** Without an id, the sender is blocked until the outcome comes on the port for that. */
-  | { readonly type: 'request'; readonly id?: number; readonly request: Request }
+  /** Without an id, the sender is blocked until the outcome comes on the port for that. `step` is the sender's ambient one. */
+  | { readonly type: 'request'; readonly id?: number; readonly request: Request; readonly step?: number }
   | { readonly type: 'outcome' | 'settled'; readonly id: number; readonly outcome: Outcome }
   | { readonly type: 'release'; readonly id: number; readonly count: number };
 

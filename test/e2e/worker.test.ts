@@ -105,6 +105,26 @@ describe.skipIf(lacks('ssh'))('a worker bundle', () => {
     expect(container.output).not.toContain('MaxListeners');
   });
 
+  it.each([
+    ['stop', 'export const stop = (context) => stopOther(context);', ''],
+    ['clean-up', '', 'context.add(() => stopOther(context));'],
+  ])('can stop another bundle from its %s', async (_where, exported, before) => {
+    const top = `async function stopOther({ framework }) {
+      await new Promise((resolve) => setTimeout(resolve, 10));
+      await framework.bundles().find(({ name }) => name === 'other').stop();
+    }
+    ${exported}`;
+    const files = {
+      ...folderBundle('app', speaker('app', "'app'", { top, before }), { isolation: 'worker' }),
+      'deploy/other.ts': speaker('other', "'other'"),
+    };
+    const container = await startContainer({ files });
+    await container.exec('bundle:stop app');
+    expect(await container.bundle('other')).toMatchObject({ state: 'Resolved' });
+    expect(container.log()).toMatch(/Stopped other.*Stopped app/s);
+    expect(container.log()).not.toContain('did not finish');
+  });
+
   it('is rolled back, and has its leftovers listed and logged', async () => {
     const files = (before) => folderBundle('app', speaker('app', "'good'", { before }), { isolation: 'worker' });
     const container = await startContainer({ files: files('setInterval(() => {}, 1000);') });

@@ -9,14 +9,21 @@ const MAX_WAITING_ENTRIES = 1000;
 /** Carries log entries to the best LogSink, and keeps them while there is none. */
 export class Logs {
   readonly #registry: ServiceRegistry;
+  readonly #secrets: Parts['secrets'];
   readonly #kernel: LogEntry['bundle'];
   #sink: ServiceEntry<LogSink> | undefined;
   readonly #waiting: LogEntry[] = [];
   /** Sees each entry as it is made, whatever its level. */
   tap: ((entry: LogEntry) => void) | undefined;
 
-  constructor({ registry, events, environment }: Pick<Parts, 'registry' | 'events' | 'environment'>) {
+  constructor({
+    registry,
+    events,
+    environment,
+    secrets,
+  }: Pick<Parts, 'registry' | 'events' | 'environment' | 'secrets'>) {
     this.#registry = registry;
+    this.#secrets = secrets;
     this.#kernel = { id: 0, name: 'cruet', version: environment.version };
     events.on('service', ({ reference }) => reference.key === LogSink.id && this.#chooseSink());
   }
@@ -37,7 +44,7 @@ export class Logs {
         if (!this.tap && this.#sink?.service.isEnabled(name, level) === false) return;
         // JavaScript callers pass errors and objects as the message too.
         if (typeof message !== 'string') [message, detail] = [messageOf(message), detail ?? message];
-        const entry = { time: Date.now(), level, logger: name, bundle, message, detail };
+        const entry = { time: Date.now(), level, logger: name, bundle, message: this.#secrets.mask(message), detail };
         this.tap?.(entry);
         this.#write(entry);
       };
@@ -59,7 +66,7 @@ export class Logs {
     try {
       this.#sink.run((sink) => sink.isEnabled(entry.logger, entry.level) && sink.write(entry));
     } catch (error) {
-      process.stderr.write(`The log failed (${messageOf(error)}) on: ${plainText(entry)}\n`);
+      process.stderr.write(`${this.#secrets.mask(`The log failed (${messageOf(error)}) on: ${plainText(entry)}`)}\n`);
     }
   }
 }

@@ -18,6 +18,7 @@ import { CodeCaches } from './loader/code-cache.ts';
 import { Compiler } from './loader/compiler.ts';
 import { RevisionStore } from './loader/revision-store.ts';
 import { Logs } from './logs.ts';
+import { Secrets } from './secrets.ts';
 import { ServiceRegistry } from './services/registry.ts';
 import { Status } from './status.ts';
 
@@ -25,6 +26,7 @@ const CLASSES = {
   status: Status,
   events: Events,
   registry: ServiceRegistry,
+  secrets: Secrets,
   logs: Logs,
   compiler: Compiler,
   codeCaches: CodeCaches,
@@ -53,6 +55,7 @@ export interface Parts {
   readonly status: Status;
   readonly events: Events;
   readonly registry: ServiceRegistry;
+  readonly secrets: Secrets;
   readonly logs: Logs;
   readonly compiler: Compiler;
   readonly codeCaches: CodeCaches;

@@ -116,6 +116,10 @@ export interface ConfigAdmin {
   declaredPids(): string[];
   /** Whether a key, or this value of it, must stay out of histories and logs. */
   isSecret(pid: string, key: string, value?: ConfigValue): boolean;
+  /** The same for values as they would be written to one file, where a key may be secret because another refers to it. */
+  secretKeysIn(pid: string, values: ConfigValues): string[];
+  /** Makes keys secret as a declaration would, for values whose bundle may not be installed here. */
+  markSecret(pid: string, keys: readonly string[]): Promise<void>;
   /** The methods above trust their caller. Anything done for a user goes through this. */
   accessFor(user: ConfigUser): Promise<ConfigAccess>;
 }

@@ -4,6 +4,7 @@ import type { ConfigRevision, Configuration } from './api.ts';
 import { type Declarations, targetsFor } from './declarations.ts';
 import { type Evaluation, type Evaluator, NOTHING } from './evaluate.ts';
 import { byPrecedence, type ConfigFile, type FileNames, factoryPidOf } from './names.ts';
+import { governsAccess } from './policy.ts';
 import { Queues } from './queues.ts';
 import { doubtsAbout, type Reading, read } from './reading.ts';
 import { SecretFiles } from './secret-files.ts';
@@ -11,7 +12,7 @@ import type { History } from './store/history.ts';
 import type { Memory } from './store/memory.ts';
 import { differences } from './values/entries.ts';
 import { isSameText, type Written } from './values/resolve.ts';
-import { isSecretKey } from './values/secrets.ts';
+import { isSecretKey, secretTexts } from './values/secrets.ts';
 
 const FALLBACKS = {
   'last good': 'The last good values stay in effect.',
@@ -43,6 +44,8 @@ export interface ConfigurationsParts {
   readonly declarations: Declarations;
   readonly evaluator: Evaluator;
   readonly log: Logger;
+  /** Comes before a bundle gets them, and so before it can log them. */
+  onSecrets(pid: string, secrets: readonly string[]): void;
   /** What is in effect for a PID may have changed. */
   onChange(pid: string): void;
 }
@@ -185,13 +188,20 @@ export class Configurations {
   }
 
   #apply(pid: string, reading: Reading | undefined): void {
-    const { memory, declarations, evaluator, onChange } = this.#parts;
+    const { memory, declarations, evaluator, onSecrets, onChange } = this.#parts;
     const known = memory.files.get(pid);
     const evaluation = evaluator.evaluate(pid, reading, reading && known?.good);
     const { problem, fallback } = evaluation;
     // A secret file may be what is wrong with the values that are not in effect.
     const refused = problem && reading?.written ? [evaluator.resolve(pid, reading.written)] : [];
-    this.#secretFiles.follow(pid, [evaluation.resolution, ...refused]);
+    const resolutions = [evaluation.resolution, ...refused];
+    this.#secretFiles.follow(pid, resolutions);
+    onSecrets(
+      pid,
+      resolutions.flatMap((each) =>
+        secretTexts((reading?.written ?? NOTHING).entries, each, declarations.merged(pid), governsAccess(pid)),
+      ),
+    );
     this.#report(`problem ${pid}`, 'error', fallback ? `${problem} ${FALLBACKS[fallback]}` : '');
     this.#report(`doubts ${pid}`, 'warn', reading ? doubtsAbout(reading, declarations.merged(pid)).join(' ') : '');
 

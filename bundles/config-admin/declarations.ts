@@ -1,6 +1,8 @@
+import { endsInSecretWord } from '../../lib/text/redaction.ts';
 import type { SettingsDeclaration, SettingsTable } from './api.ts';
 import { canonicalPid, factoryPidOf } from './names.ts';
 import type { Declared, Memory } from './store/memory.ts';
+import type { SecretKeys } from './store/secret-keys.ts';
 
 /** What a declaration is filed under: its PID, or its factory PID and `~`. */
 export function targetOf({ pid, factory }: SettingsDeclaration): string {
@@ -41,6 +43,24 @@ export class Declarations {
       uses.delete(use);
       if (uses.size === 0) this.#live.delete(id);
     };
+  }
+
+  /** For keys whose declaration is not at hand. Tells whether any was news. */
+  addSecrets(target: string, keys: readonly string[]): boolean {
+    const { tables = [], secrets = [] } = this.#memory.declared.get(target) ?? {};
+    const added = keys.filter(
+      (key) => !secrets.includes(key) && !tables.some(([, table]) => table[key]?.secret === false),
+    );
+    this.#memory.setDeclared(target, { tables, secrets: [...new Set([...secrets, ...added])] });
+    return added.length > 0;
+  }
+
+  /** The secret keys that nothing else shows to be secret. */
+  secretsByDeclaration(): SecretKeys {
+    return [...this.#memory.declared]
+      .map(([target, { secrets }]) => [target, secrets.filter((key) => !endsInSecretWord(key)).sort()] as const)
+      .filter(([, keys]) => keys.length > 0)
+      .sort(([a], [b]) => (a < b ? -1 : 1));
   }
 
   /** Forgets the tables of all other bundles, and gives the targets that lost one. */

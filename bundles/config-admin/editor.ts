@@ -31,7 +31,7 @@ export interface Edit extends Origin {
   check?(before: Written, after: Written): Promise<void>;
 }
 
-export interface EditorParts extends Omit<ConfigurationsParts, 'onChange' | 'log'> {
+export interface EditorParts extends Omit<ConfigurationsParts, 'onChange' | 'onSecrets' | 'log'> {
   readonly configurations: Configurations;
   delivered(pid: string): Promise<void>;
 }

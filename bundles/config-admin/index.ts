@@ -10,6 +10,8 @@ import { FileNames } from './names.ts';
 import { createConfigAdmin } from './service.ts';
 import { History } from './store/history.ts';
 import { Memory } from './store/memory.ts';
+import { SecretKeysFile } from './store/secret-keys.ts';
+import { isSame } from './values/entries.ts';
 import { isSetting, patternOf } from './values/settings.ts';
 
 const DEFAULT_POLL_MS = 1000;
@@ -22,20 +24,44 @@ export async function start(context: BundleContext): Promise<void> {
   const history = new History(context.dataDir, log);
   const declarations = new Declarations(memory);
   const shared = { names, memory, history, declarations, evaluator: new Evaluator(framework, declarations) };
-  const configurations = new Configurations({ ...shared, log, onChange: (pid) => delivery.deliver(pid) });
+  const configurations = new Configurations({
+    ...shared,
+    log,
+    onSecrets: (pid, secrets) => framework.setSecrets(`configuration ${pid}`, secrets),
+    onChange: (pid) => delivery.deliver(pid),
+  });
   const delivery: Delivery = new Delivery(context, configurations);
   const parts: EditorParts = { ...shared, configurations, delivered: (pid) => delivery.delivered(pid) };
 
+  const secretKeys = new SecretKeysFile(framework.paths, log);
+  const saveSecretKeys = (): Promise<void> => secretKeys.save(declarations.secretsByDeclaration());
+  const scrubHistory = (target: string): void => {
+    for (const pid of target.endsWith('~') ? configurations.pidsOf(target) : [target]) {
+      void history.scrub(pid, configurations.secretKeysOf(pid));
+    }
+  };
+  const markSecret = async (pid: string, keys: readonly string[]): Promise<void> => {
+    if (!declarations.addSecrets(pid, keys)) return;
+    configurations.reevaluate(pid);
+    scrubHistory(pid);
+    await Promise.all([memory.save(), saveSecretKeys()]);
+  };
+
   await memory.load();
+  for (const [target, keys] of await secretKeys.load()) declarations.addSecrets(target, keys);
+  void saveSecretKeys();
   context.add(async () => {
     await configurations.queues.idle();
-    await Promise.all([memory.save(), history.idle()]);
+    await Promise.all([memory.save(), history.idle(), saveSecretKeys()]);
   });
   // Watching begins first, so that no edit falls between reading and watching.
   watchEtc(context, parts);
   await configurations.loadAll();
-  serveDeclarations(context, parts, delivery);
-  context.provide(ConfigAdmin, createConfigAdmin({ ...parts, editor: new Editor(parts) }));
+  serveDeclarations(context, parts, delivery, (target) => {
+    scrubHistory(target);
+    void saveSecretKeys();
+  });
+  context.provide(ConfigAdmin, createConfigAdmin({ ...parts, editor: new Editor(parts) }, markSecret));
 }
 
 function watchEtc(context: BundleContext, { names, configurations }: EditorParts): void {
@@ -53,8 +79,13 @@ function watchEtc(context: BundleContext, { names, configurations }: EditorParts
   context.add(() => clearInterval(timer));
 }
 
-function serveDeclarations(context: BundleContext, parts: EditorParts, delivery: Delivery): void {
-  const { configurations, declarations, history, memory } = parts;
+function serveDeclarations(
+  context: BundleContext,
+  parts: EditorParts,
+  delivery: Delivery,
+  onSecretKeys: (target: string) => void,
+): void {
+  const { configurations, declarations, memory } = parts;
   const reevaluate = (targets: readonly string[]): void => {
     for (const pid of targets.flatMap((target) => (target.endsWith('~') ? configurations.pidsOf(target) : target))) {
       configurations.reevaluate(pid);
@@ -71,13 +102,10 @@ function serveDeclarations(context: BundleContext, parts: EditorParts, delivery:
     try {
       checkDeclaration(declaration);
       const target = targetOf(declaration);
-      const secrets = memory.declared.get(target)?.secrets.length ?? 0;
+      const secrets = memory.declared.get(target)?.secrets ?? [];
       scope.add(declarations.add(bundle.symbolicName, declaration));
       reevaluate([target]);
-      if ((memory.declared.get(target)?.secrets.length ?? 0) > secrets) {
-        const pids = declaration.factory ? configurations.pidsOf(target) : [target];
-        for (const pid of pids) void history.scrub(pid, configurations.secretKeysOf(pid));
-      }
+      if (!isSame(memory.declared.get(target)?.secrets ?? [], secrets)) onSecretKeys(target);
       delivery.serve(declaration, scope, id, bundle.name);
     } catch (error) {
       context.log.error(`The settings that ${bundle.name} declares cannot be delivered: ${messageOf(error)}`);

@@ -4,7 +4,7 @@ import type { ConfigAdmin, Configuration } from './api.ts';
 import { canonicalPid } from './names.ts';
 import { holdsSecret } from './values/secrets.ts';
 
-export function createConfigAdmin(parts: AccessParts): ConfigAdmin {
+export function createConfigAdmin(parts: AccessParts, markSecret: ConfigAdmin['markSecret']): ConfigAdmin {
   const { configurations, declarations, editor } = parts;
   const get = (pid: string): Configuration | undefined => configurations.get(canonicalPid(pid))?.configuration;
   return {
@@ -25,6 +25,12 @@ export function createConfigAdmin(parts: AccessParts): ConfigAdmin {
     settingsOf: (pid) => declaredFor(parts, pid),
     declaredPids: () => declarations.pids(),
     isSecret: (pid, key, value) => holdsSecret(value) || configurations.secretKeysOf(canonicalPid(pid))(key),
+    secretKeysIn(pid, values) {
+      const entries = new Map(Object.entries(values));
+      const isSecret = configurations.secretKeysOf(canonicalPid(pid), { entries, substitutes: true });
+      return [...entries.keys()].filter((key) => isSecret(key) || holdsSecret(entries.get(key)));
+    },
+    markSecret: (pid, keys) => markSecret(canonicalPid(pid), keys),
     accessFor: async (user) => new UserAccess(parts, user, await user.hasRole('admin')),
   };
 }

@@ -1,6 +1,6 @@
 import type { Bundle, BundleContext } from 'cruet';
 import { ConfigAdmin } from 'cruet/config';
-import { looksSecret, MASK, maskUrls } from '../../lib/text/redaction.ts';
+import { holdsSecret, looksSecret, MASK, maskUrls } from '../../lib/text/redaction.ts';
 import type { Feature, FeatureContent, FeatureDefinition, FeatureRepository, FeatureState } from './api.ts';
 import { bundleFinder, isRunning } from './bundles.ts';
 import { descriptorsOf } from './plan/plan.ts';
@@ -9,20 +9,23 @@ import { STANDARD_URL } from './standard.ts';
 import type { State } from './state.ts';
 import { idOf } from './versions.ts';
 
+type SecretKeysIn = (pid: string, values: Readonly<Record<string, string>>) => string[];
+
 /** The features as callers see them: with their states, and without their secrets. */
 export function listFeatures(state: Readonly<State>, context: BundleContext): Feature[] {
   const find = bundleFinder(context.framework, state);
   const admin = context.get(ConfigAdmin);
-  const isSecret = (pid: string, key: string, value: string): boolean =>
-    looksSecret(key) || admin?.isSecret(pid, key, value) === true;
+  const secretKeysIn: SecretKeysIn = (pid, values) =>
+    admin?.secretKeysIn(pid, values) ??
+    Object.keys(values).filter((key) => looksSecret(key) || holdsSecret(values[key] ?? ''));
   const offered = descriptorsOf(state, context.framework).flatMap(({ features }) => features);
   const all = new Map<string, FeatureDefinition>();
   for (const feature of offered) if (!all.has(idOf(feature))) all.set(idOf(feature), feature);
   for (const feature of state.installed) all.set(idOf(feature), feature);
   return [...all.values()].map((feature) => ({
     ...feature,
-    ...masked(feature, isSecret),
-    conditionals: feature.conditionals.map((each) => ({ ...each, ...masked(each, isSecret) })),
+    ...masked(feature, secretKeysIn),
+    conditionals: feature.conditionals.map((each) => ({ ...each, ...masked(each, secretKeysIn) })),
     repositoryUrl: maskUrls(feature.repositoryUrl),
     state: stateOf(feature, state, find),
     required: state.installed.includes(feature) && state.requirements.some(({ name }) => name === feature.name),
@@ -56,10 +59,7 @@ function stateOf(
   return runs && !stopped.includes(feature.name) ? 'Started' : 'Resolved';
 }
 
-function masked(
-  content: FeatureContent,
-  isSecret: (pid: string, key: string, value: string) => boolean,
-): FeatureContent {
+function masked(content: FeatureContent, secretKeysIn: SecretKeysIn): FeatureContent {
   return {
     dependencies: content.dependencies,
     bundles: content.bundles.map((each) => ({ ...each, location: maskUrls(each.location) })),
@@ -67,12 +67,7 @@ function masked(
     configs: content.configs.map((each) => ({
       ...each,
       location: each.location && maskUrls(each.location),
-      values: Object.fromEntries(
-        Object.entries(each.values).map(([key, value]) => [
-          key,
-          isSecret(each.pid, key, value) ? MASK : maskUrls(value),
-        ]),
-      ),
+      values: { ...each.values, ...Object.fromEntries(secretKeysIn(each.pid, each.values).map((key) => [key, MASK])) },
     })),
   };
 }

@@ -16,7 +16,7 @@ const LOGGER_NAME = /^[\p{L}\p{N}_.@/:~+()-][\p{L}\p{N}_.@/:~+() -]{0,213}$/u;
 export class LogService implements Log, LogSink {
   readonly #context: BundleContext;
   readonly #journal: Journal;
-  readonly #recorder = new Recorder();
+  readonly #recorder: Recorder;
   readonly #levels: Levels;
   readonly #file: LogFile;
   readonly #cache: SettingsCache;
@@ -28,6 +28,7 @@ export class LogService implements Log, LogSink {
     const { framework, bundle } = context;
     this.#context = context;
     this.#journal = journal;
+    this.#recorder = new Recorder((text) => framework.maskSecrets(text));
     this.#levels = new Levels(() => framework.bundles());
     this.#file = new LogFile(join(framework.paths.log, 'karaf.log'), {
       onTrouble: (message) => console.error('%s', message),

@@ -1,11 +1,13 @@
 import { types } from 'node:util';
 import { type LogEntry, messageOf } from 'cruet';
 import pino from 'pino';
-import { looksSecret, MASK, maskUrls } from '../../lib/text/redaction.ts';
+import { MASK, maskData } from '../../lib/text/redaction.ts';
 import type { LogRecord } from './api.ts';
 
 const MAX_TEXT_LENGTH = 16_384;
 const MAX_CAUSES = 8;
+const KEY_BEGINS = /-----BEGIN [A-Z ]{0,30}PRIVATE KEY(?: BLOCK)?-----[\s*]*$/;
+const KEY_GOES_ON = /^\s*(?:[A-Za-z\d+/=]*|(?:Proc-Type|DEK-Info): \S+)\s*$/;
 
 export type NewRecord = Omit<LogRecord, 'sequence'>;
 
@@ -26,12 +28,26 @@ export class Recorder {
     },
   );
   readonly #loggers = new Map<string, pino.Logger>();
+  readonly #mask: (text: string) => string;
+  /** The loggers that are printing a private key, a line to an entry. */
+  readonly #inKey = new Set<string>();
+
+  constructor(mask: (text: string) => string) {
+    this.#mask = mask;
+  }
 
   record({ time, level, logger, bundle, message, detail }: LogEntry): NewRecord {
-    this.#loggerFor(logger)[level]({ time, message: clip(maskUrls(message)), ...partsOf(detail) });
-    const { fields, ...record } = JSON.parse(this.#line, redact) as Omit<NewRecord, 'fields'> & { fields?: unknown };
+    const isKeyLine = this.#inKey.has(logger) && KEY_GOES_ON.test(message);
+    if (isKeyLine || KEY_BEGINS.test(message)) this.#inKey.add(logger);
+    else this.#inKey.delete(logger);
+    const parts = partsOf(detail);
+    // Masked before it is cut, or half of a secret would not be known.
+    const shown = (text: string): string => clip(this.#mask(text));
+    const stack = parts.stack && shown(parts.stack);
+    this.#loggerFor(logger)[level]({ time, message: isKeyLine ? MASK : shown(message), fields: parts.fields, stack });
+    const { fields, ...record } = JSON.parse(this.#line) as Omit<NewRecord, 'fields'> & { fields?: unknown };
     this.#line = '';
-    const text = JSON.stringify(fields);
+    const text = JSON.stringify(maskData(fields, this.#mask));
     return {
       ...record,
       bundle: { id: bundle.id, name: bundle.name, version: bundle.version },
@@ -44,11 +60,6 @@ export class Recorder {
     this.#loggers.set(name, logger);
     return logger;
   }
-}
-
-function redact(key: string, value: unknown): unknown {
-  if (looksSecret(key)) return MASK;
-  return typeof value === 'string' ? maskUrls(value) : value;
 }
 
 function partsOf(detail: unknown): { fields?: unknown; stack?: string } {
@@ -88,7 +99,7 @@ function stackOf(errors: readonly Error[]): string {
     if (error.cause !== undefined) chain.add(error.cause);
     if (error instanceof AggregateError) for (const each of error.errors) chain.add(each);
   }
-  return clip(maskUrls(texts.join('\nCaused by: ')));
+  return texts.join('\nCaused by: ');
 }
 
 function describe(error: unknown): string {

@@ -1,13 +1,13 @@
 import { existsSync } from 'node:fs';
 import { mkdir, mkdtemp, open, readFile, rename, rm, writeFile } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
-import { type BundleContext, CruetError, messageOf } from 'cruet';
+import { type BundleContext, CruetError, type Framework, messageOf } from 'cruet';
 import { ConfigAdmin } from 'cruet/config';
 import { PropertiesFile } from 'cruet/files';
 import type { Identity } from 'cruet/security';
 import { looksSecret, MASK } from '../../lib/text/redaction.ts';
 import { ConsoleCommands } from './console-commands.ts';
-import { withoutSecrets } from './server/secrets.ts';
+import { maskOf } from './server/secrets.ts';
 
 const MAX_LOG_BYTES = 8 * 1024 * 1024;
 /** The parts of Node's report that hold neither the environment nor the command line. */
@@ -71,15 +71,15 @@ async function collect(
   withReport: boolean,
 ): Promise<Map<string, string>> {
   const { framework } = context;
-  const secrets = await knownSecrets(context);
-  const scrub = (_key: string, value: unknown): unknown =>
-    typeof value === 'string' ? withoutSecrets(value, secrets) : value;
+  const maskPasswords = maskOf(await userPasswords(framework));
+  const mask = (text: string): string => maskPasswords(framework.maskSecrets(text));
+  const scrub = (_key: string, value: unknown): unknown => (typeof value === 'string' ? mask(value) : value);
   const files = new Map<string, string>();
   const add = async (file: string, make: () => unknown): Promise<void> => {
     const content = await (async () => make())().catch((error) => ({ unavailable: messageOf(error) }));
     files.set(
       file,
-      typeof content === 'string' ? withoutSecrets(content, secrets) : `${JSON.stringify(content, scrub, 2)}\n`,
+      typeof content === 'string' ? content.split('\n').map(mask).join('\n') : `${JSON.stringify(content, scrub, 2)}\n`,
     );
   };
   const commands = new ConsoleCommands(context, { identity, signal, roles: ['admin'], requireRole() {} });
@@ -107,24 +107,13 @@ async function maskedConfigurations(context: BundleContext, { user }: Identity):
   return (await admin.accessFor({ name: user, hasRole: async () => false, requireRole: async () => {} })).list();
 }
 
-/** A bundle may have logged any of these under no name at all. Words that are all over a dump anyway are let be. */
-async function knownSecrets(context: BundleContext): Promise<unknown[]> {
-  const { properties, paths } = context.framework;
-  const admin = context.get(ConfigAdmin);
-  const usersFile = join(paths.etc, 'users.properties');
-  const users = await readFile(usersFile)
-    .then((bytes) => [...PropertiesFile.parse(bytes, usersFile).entries()])
+/** The log does not look for these, or it would confirm a guess with no delay. A dump is made by an admin. */
+async function userPasswords({ paths }: Framework): Promise<string[]> {
+  const path = join(paths.etc, 'users.properties');
+  const users = await readFile(path)
+    .then((bytes) => [...PropertiesFile.parse(bytes, path).entries()])
     .catch(() => []);
-  const named = [...properties, ...Object.entries(process.env)].filter(
-    ([key]) => looksSecret(key) && !/^(OLD)?PWD$/.test(key),
-  );
-  return [
-    ...named.map(([, value]) => value),
-    ...users.filter(([name]) => !name.startsWith('_g_')).map(([, line]) => line.split(',')[0]?.trim()),
-    ...(admin?.list() ?? []).flatMap(({ pid, values }) =>
-      Object.entries(values).flatMap(([key, value]) => (admin?.isSecret(pid, key) ? [value] : [])),
-    ),
-  ].filter((secret) => !/^(true|false|karaf)$/.test(String(secret)));
+  return users.filter(([name]) => !name.startsWith('_g_')).map(([, line]) => line.split(',')[0] ?? '');
 }
 
 function processReport(): object {

@@ -1,7 +1,6 @@
 import { type BundleContext, type Framework, messageOf, type ServiceReference } from 'cruet';
 import { Route } from 'cruet/http';
 import { Command, defineCommand } from 'cruet/shell';
-import { maskUrls } from '../../lib/text/redaction.ts';
 import { Health, HealthCheck, type HealthKind, type HealthResult, type HealthVerdict } from './api.ts';
 
 const TIME_LIMIT_MS = 5000;
@@ -11,7 +10,7 @@ export function provideHealth(context: BundleContext): Health {
   const running = new Map<number, Promise<HealthResult>>();
   const resultOf = (reference: ServiceReference<HealthCheck>): Promise<HealthResult> => {
     const result =
-      running.get(reference.id) ?? runCheck(reference, context.signal).finally(() => running.delete(reference.id));
+      running.get(reference.id) ?? runCheck(reference, context).finally(() => running.delete(reference.id));
     running.set(reference.id, result);
     return result;
   };
@@ -32,7 +31,10 @@ export function provideHealth(context: BundleContext): Health {
   return health;
 }
 
-async function runCheck(reference: ServiceReference<HealthCheck>, stopped: AbortSignal): Promise<HealthResult> {
+async function runCheck(
+  reference: ServiceReference<HealthCheck>,
+  { signal: stopped, framework }: BundleContext,
+): Promise<HealthResult> {
   const { service, bundle } = reference;
   const began = performance.now();
   const controller = new AbortController();
@@ -51,7 +53,7 @@ async function runCheck(reference: ServiceReference<HealthCheck>, stopped: Abort
     kind: service.kind ?? 'ready',
     bundle: { id: bundle.id, name: bundle.name },
     healthy: healthy === true,
-    message: maskUrls(String(message)),
+    message: framework.maskSecrets(String(message)),
     durationMs: Math.round(performance.now() - began),
   };
 }

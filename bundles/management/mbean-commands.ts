@@ -8,7 +8,7 @@ import {
   type Table,
 } from 'cruet/shell';
 import { escapeControls } from '../../lib/text/log-format.ts';
-import { maskUrls } from '../../lib/text/redaction.ts';
+import { holdsSecret } from '../../lib/text/redaction.ts';
 import { Connection } from './server/connection.ts';
 import { resultType } from './server/description.ts';
 import { invalid } from './server/errors.ts';
@@ -39,7 +39,7 @@ export function mbeanCommands(context: BundleContext, registry: Registry): Comma
     try {
       const parameters = parametersOf();
       const args = Object.fromEntries(parameters.map(({ name, type }, at) => [name, convert(type, values[at], name)]));
-      return secretNames(parameters, args).length > 0 || values.some((each) => maskUrls(String(each)) !== each);
+      return secretNames(parameters, args).length > 0 || values.some((each) => holdsSecret(String(each)));
     } catch {
       return true;
     }

@@ -38,7 +38,11 @@ export async function survey(context: BundleContext, component: Component): Prom
   const satisfied = !needs.some(isUnmet);
   const instances = report.instances.map((instance): Survey['instances'][number] => {
     const state = stateOf(instance, satisfied);
-    return { pid: instance.pid, state, failure: state === 'FAILED' ? instance.failure : undefined };
+    return {
+      pid: instance.pid,
+      state,
+      failure: state === 'FAILED' ? instance.failure && context.framework.maskSecrets(instance.failure) : undefined,
+    };
   });
   const worst = STATES.find((state) => instances.some((instance) => instance.state === state));
   const state = report.enabled ? (worst ?? (satisfied ? 'ACTIVATING' : 'UNSATISFIED')) : 'DISABLED';

@@ -3,7 +3,7 @@ import type { BundleContext } from 'cruet';
 import { Command } from 'cruet/shell';
 import { CommandAcls } from './acl/command-acls.ts';
 import { MBeanAcls } from './acl/mbean-acls.ts';
-import { Security } from './api.ts';
+import { type AuditEvent, Security } from './api.ts';
 import { AuditLog } from './audit-log.ts';
 import { Backoff } from './backoff.ts';
 import { realmCommands } from './commands/realms.ts';
@@ -30,7 +30,13 @@ export async function start(context: BundleContext): Promise<void> {
 
   const auditLog = new AuditLog(context.framework.paths.data, currentSettings, context.log);
   auditLog.create();
-  const logins = new Logins(context, new Backoff(currentSettings, context.signal), (event) => auditLog.write(event));
+  const audit = (event: AuditEvent): void => {
+    const mask = (text: string): string => context.framework.maskSecrets(text);
+    // The command's name is spared, or whoever may set a secret could make it hide what they do.
+    const action = event.action.replace(/ .*/s, mask);
+    auditLog.write({ ...event, action, failure: event.failure && mask(event.failure) });
+  };
+  const logins = new Logins(context, new Backoff(currentSettings, context.signal), audit);
   const acls = new CommandAcls(context);
   const mbeanAcls = new MBeanAcls(context);
   const security: Security = {
@@ -40,7 +46,7 @@ export async function start(context: BundleContext): Promise<void> {
     permitsCommand: (roles, command, words) => acls.permits(roles, command, words),
     permitsMBean: (roles, method, args) => mbeanAcls.permits(roles, method, args),
     loginCounts: () => ({ ...logins.counts }),
-    audit: (event) => auditLog.write(event),
+    audit,
   };
   context.provide(Security, security);
 

@@ -1,4 +1,4 @@
-import { type BundleContext, CruetError, parseFilter, type ServiceReference } from 'cruet';
+import { type BundleContext, CruetError, type Framework, parseFilter, type ServiceReference } from 'cruet';
 import { Command, defineCommand } from 'cruet/shell';
 import { identify, label, report, underlined } from '../../lib/console/reports.ts';
 import { propertyLines, visibleProperties } from './service-properties.ts';
@@ -24,7 +24,9 @@ export function serviceCommands(context: BundleContext): Command[] {
     run({ args, options }) {
       const references = framework
         .services()
-        .filter(args.class === undefined ? ({ key }) => options.all || key !== Command.id : matcherFor(args.class));
+        .filter(
+          args.class === undefined ? ({ key }) => options.all || key !== Command.id : matcherFor(args.class, framework),
+        );
       if (options.names) {
         const counts = keys()
           .map((name) => ({ name, count: references.filter(({ key }) => key === name).length }))
@@ -35,7 +37,7 @@ export function serviceCommands(context: BundleContext): Command[] {
       const services = references.map((reference) => ({
         id: reference.id,
         key: reference.key,
-        properties: visibleProperties(reference),
+        properties: visibleProperties(reference, framework),
         providedBy: identify(reference.bundle),
         usedBy: reference.users().map(identify),
       }));
@@ -67,7 +69,7 @@ export function serviceCommands(context: BundleContext): Command[] {
       exception: { flags: ['-e', '--exception'], type: 'boolean', description: 'Fail if it does not come' },
     },
     async run({ args, options, signal }) {
-      const matches = matcherFor(args.classOrFilter);
+      const matches = matcherFor(args.classOrFilter, framework);
       if (options.timeout > MAX_TIMEOUT_MS) {
         throw new CruetError('INVALID_TIMEOUT', `The timeout is at most ${MAX_TIMEOUT_MS}. Give 0 to wait for ever.`);
       }
@@ -85,11 +87,11 @@ export function serviceCommands(context: BundleContext): Command[] {
   return [list, wait];
 }
 
-function matcherFor(classOrFilter: string): (reference: ServiceReference) => boolean {
+function matcherFor(classOrFilter: string, framework: Framework): (reference: ServiceReference) => boolean {
   if (!classOrFilter.startsWith('(')) return ({ key }) => key === classOrFilter || key.endsWith(`.${classOrFilter}`);
   const filter = parseFilter(classOrFilter);
   // Against the real values, a filter would give a secret away one letter at a time.
-  return (reference) => filter.matches(visibleProperties(reference));
+  return (reference) => filter.matches(visibleProperties(reference, framework));
 }
 
 function arrival(

@@ -1,15 +1,16 @@
-import type { ServiceReference } from 'cruet';
-import { looksSecret, MASK, maskUrls } from '../../lib/text/redaction.ts';
+import type { Framework, ServiceReference } from 'cruet';
+import { looksSecret, MASK } from '../../lib/text/redaction.ts';
 
 /** What any viewer may know of a service's properties: no secret, and nothing of the inside of an object. */
-export function visibleProperties({ properties }: ServiceReference): Record<string, unknown> {
+export function visibleProperties({ properties }: ServiceReference, framework: Framework): Record<string, unknown> {
   return Object.fromEntries(
     Object.keys(properties)
       .sort()
       .map((key) => {
         const value = properties[key];
         if (looksSecret(key)) return [key, MASK];
-        return [key, Array.isArray(value) ? value.map(visibleValue) : visibleValue(value)];
+        const visible = (item: unknown): unknown => visibleValue(item, framework);
+        return [key, Array.isArray(value) ? value.map(visible) : visible(value)];
       }),
   );
 }
@@ -20,8 +21,8 @@ export function propertyLines(properties: Readonly<Record<string, unknown>>): st
     .map(([key, value]) => ` ${key} = ${Array.isArray(value) ? `[${value.join(', ')}]` : value}`);
 }
 
-function visibleValue(value: unknown): unknown {
+function visibleValue(value: unknown, framework: Framework): unknown {
   if (value === null || value === undefined) return null;
   if (typeof value === 'object' || typeof value === 'function') return `<${typeof value}>`;
-  return typeof value === 'number' || typeof value === 'boolean' ? value : maskUrls(String(value));
+  return typeof value === 'number' || typeof value === 'boolean' ? value : framework.maskSecrets(String(value));
 }

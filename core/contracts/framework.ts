@@ -60,6 +60,13 @@ export interface Framework extends Environment {
   setStartLevel(level: number): Promise<void>;
   /** Until the container stops; `undefined` removes it. */
   setProperty(key: string, value: string | undefined): void;
+  /** Gives the text with `***` in place of each known secret, and of whatever has the form of one. */
+  maskSecrets(text: string): string;
+  /**
+   * Makes secrets known that come from somewhere else than settings, such as a vault. They take the place of those
+   * given before under the name `source`, which stay masked for a while.
+   */
+  setSecrets(source: string, values: readonly string[]): void;
   /** Collects garbage, then lists the stopped runs whose code is still in memory. */
   findLeaks(): Promise<LeakedRevision[]>;
   /** Begins an orderly shutdown and returns. */

@@ -137,11 +137,12 @@ export class BundleView implements Bundle {
       time: content.time,
       current: number === current,
       status,
-      failure,
+      failure: failure && this.#parts.secrets.mask(failure),
     }));
   }
 
   resources(): HeldResource[] {
-    return this.#record.run?.owner.list() ?? [];
+    const held = this.#record.run?.owner.list() ?? [];
+    return held.map((each) => ({ ...each, description: this.#parts.secrets.mask(each.description) }));
   }
 }

@@ -3,7 +3,7 @@ import type { Parts } from '../parts.ts';
 import type { Wanted } from '../services/use-block.ts';
 import type { BundleRecord } from './record.ts';
 
-type Needed = Pick<Parts, 'resolver' | 'reconciler' | 'status'>;
+type Needed = Pick<Parts, 'resolver' | 'reconciler' | 'status' | 'secrets'>;
 
 export function stateOf(record: BundleRecord, { resolver, reconciler }: Needed): BundleState {
   const { run } = record;
@@ -34,7 +34,7 @@ export function diagnose(record: BundleRecord, parts: Needed): string[] {
       `Revision ${latest.number} failed, so revision ${record.revision.number} is in place: ${latest.failure}`,
     );
   }
-  return [...new Set(causes)];
+  return [...new Set(causes)].map((cause) => parts.secrets.mask(cause));
 }
 
 function whyNotRunning(record: BundleRecord, { resolver, reconciler, status }: Needed): string[] {

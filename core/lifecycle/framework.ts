@@ -65,7 +65,16 @@ export class KernelFramework implements Framework {
     if (value !== undefined) readTuning(new Map([[key, value]]));
     if (value === undefined) this.properties.delete(key);
     else this.properties.set(key, value);
+    this.#parts.secrets.noteProperty(key, value);
     this.#parts.events.emit('framework', { type: 'property' });
+  }
+
+  maskSecrets(text: string): string {
+    return this.#parts.secrets.mask(text);
+  }
+
+  setSecrets(source: string, values: readonly string[]): void {
+    this.#parts.secrets.set(source, values);
   }
 
   findLeaks(): Promise<LeakedRevision[]> {

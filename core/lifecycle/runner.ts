@@ -90,7 +90,9 @@ export class Runner {
             return describeFailure(error);
           },
         );
-      const failure = thrown ?? run.blockFailures[0];
+      const cause = thrown ?? run.blockFailures[0];
+      // It is stored, and shown to whoever asked for the start.
+      const failure = cause && this.#parts.secrets.mask(cause);
       if (failure !== undefined && (thrown !== undefined || strict)) await this.#abandon(run, failure);
       else await this.#commit(run, failure);
       return failure;

@@ -58,6 +58,8 @@ export class ConfigApplier implements Applier<Values> {
   async apply(pid: string, target: Values = []): Promise<void> {
     const { context, ledger, signal, onError } = this.#parts;
     const admin = serviceOf(context, ConfigAdmin, 'config-admin');
+    // This node may lack the bundle that declares them.
+    await admin.markSecret(pid, this.#parts.followed()?.get('config', pid)?.secrets ?? []);
     const deliverFirst = !this.#failing.has(pid);
     const write = async (changes: ConfigChanges): Promise<void> => {
       this.#noteWriting(pid, target);

@@ -1,5 +1,5 @@
 import { messageOf } from 'cruet';
-import { maskUrls } from '../../../lib/text/redaction.ts';
+import { maskText } from '../../../lib/text/redaction.ts';
 import { Loop } from '../loop.ts';
 import type { GroupState } from '../store/group-state.ts';
 import type { Problem } from '../store/layout.ts';
@@ -140,5 +140,5 @@ export function drift(detail: string): Omit<Problem, 'item'> {
 }
 
 export function failure(cause: unknown): Omit<Problem, 'item'> {
-  return { type: 'failure', detail: maskUrls(messageOf(cause)).slice(0, MAX_DETAIL_LENGTH).replaceAll('\n', ' ') };
+  return { type: 'failure', detail: maskText(messageOf(cause)).slice(0, MAX_DETAIL_LENGTH).replaceAll('\n', ' ') };
 }

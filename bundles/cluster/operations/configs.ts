@@ -26,9 +26,8 @@ export class GroupConfigs {
     const state = await this.#group.read();
     const isAdmin = await this.#user.hasRole('admin');
     return (only === undefined ? state.all('config') : [this.#find(state, only)]).map(([pid, { values, secrets }]) => {
-      const isHidden = (key: string, value: string): boolean =>
-        !isAdmin && (secrets.includes(key) || this.#admin.isSecret(pid, key, value));
-      const shown = Object.entries(values).map(([key, value]) => [key, isHidden(key, value) ? MASK : value]);
+      const hidden = new Set(isAdmin ? [] : [...secrets, ...this.#admin.secretKeysIn(pid, values)]);
+      const shown = Object.entries(values).map(([key, value]) => [key, hidden.has(key) ? MASK : value]);
       return { pid, values: Object.fromEntries(shown) };
     });
   }

@@ -1,5 +1,6 @@
 import type { Environment } from 'cruet';
 import { decodeText, SubstitutionError, substitute, substituteAll } from 'cruet/files';
+import { secretsInside } from '../../../lib/text/known-secrets.ts';
 import type { ConfigValue, SettingsTable } from '../api.ts';
 import { pathInside } from '../names.ts';
 import { readSmallFile } from '../read-file.ts';
@@ -42,6 +43,8 @@ export interface Resolution {
   readonly references: readonly Reference[];
   /** Key to the variable or property that overrides it. */
   readonly overrides: ReadonlyMap<string, string>;
+  /** What the environment, system properties and secret files gave, and to which key. */
+  readonly outsideValues: readonly { key: string; value: ConfigValue; isSecretFile?: boolean }[];
   /** Keys whose text in the file is a secret. */
   readonly secretKeys: ReadonlySet<string>;
   /** Those, and the keys whose value in effect was made from a secret, the environment or a system property. */
@@ -60,7 +63,7 @@ export function resolve(written: Written, options: ResolveOptions): Resolution {
   const { paths, properties } = options.environment;
   const references: Reference[] = [];
   const overrides = new Map<string, string>();
-  const fromOutside = new Set<string>();
+  const outsideValues: Resolution['outsideValues'][number][] = [];
 
   const lookOutside: PlaceholderLookUp = (key, source, name) => {
     if (source === 'prop' && PUBLIC_PROPERTY.test(name)) return properties.get(name);
@@ -68,7 +71,7 @@ export function resolve(written: Written, options: ResolveOptions): Resolution {
     if (source === 'conf') return undefined;
     const value =
       source === 'prop' ? properties.get(name) : source === 'env' ? variable(name) : secretFile(paths.etc, name, key);
-    if (value !== undefined) fromOutside.add(key);
+    if (value !== undefined) outsideValues.push({ key, value, isSecretFile: source === 'secret' });
     return value;
   };
   const onReference = (key: string, name: string): void => {
@@ -88,7 +91,7 @@ export function resolve(written: Written, options: ResolveOptions): Resolution {
       if (!override) continue;
       substituted.set(key, override.value);
       overrides.set(key, override.source);
-      fromOutside.add(key);
+      outsideValues.push({ key, value: override.value });
     }
     values = replacePlaceholders(substituted, lookOutside);
   } catch (error) {
@@ -98,16 +101,20 @@ export function resolve(written: Written, options: ResolveOptions): Resolution {
 
   const inFile = references.filter((reference) => !reference.outside);
   const keys = [...new Set([...written.entries.keys(), ...values.keys()])];
-  // With `password = ${word}`, the secret is the text of `word`.
+  // With `password = ${word}` or `url = pg://anna:${word}@db`, the secret is the text of `word`.
+  const isSecretPart = ({ key, name }: Reference): boolean =>
+    secretsInside(textOf(values.get(key) ?? '')).includes(textOf(values.get(name) ?? ''));
   const secretKeys = spread(
-    keys.filter((key) => isSecretKey(key, options.table)),
+    [...keys.filter((key) => isSecretKey(key, options.table)), ...inFile.filter(isSecretPart).map(({ name }) => name)],
     inFile.filter(({ key, name }) => values.get(key) === values.get(name)).map(({ key, name }) => [key, name]),
   );
+  const showsSecret = (key: string): boolean =>
+    [...new Set([values.get(key), written.entries.get(key)])].some((value) => holdsSecret(value));
   const secretValues = spread(
-    [...secretKeys, ...fromOutside, ...keys.filter((key) => holdsSecret(values.get(key) ?? written.entries.get(key)))],
+    [...secretKeys, ...outsideValues.map(({ key }) => key), ...keys.filter(showsSecret)],
     inFile.map(({ key, name }) => [name, key]),
   );
-  return { values, failure, references, overrides, secretKeys, secretValues };
+  return { values, failure, references, overrides, outsideValues, secretKeys, secretValues };
 }
 
 function substituteEntries(

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { BundleContext } from 'cruet';
 import { type Identity, Security } from 'cruet/security';
+import { maskData } from '../../../lib/text/redaction.ts';
 import { Connection } from '../server/connection.ts';
 import { cited, invalid } from '../server/errors.ts';
 import { toJson } from '../server/json.ts';
@@ -142,7 +143,8 @@ export class NotificationClients {
   #receive(listener: Listener, notification: Notification): void {
     const { filter, queue } = listener;
     if (filter.length > 0 && !filter.some((prefix) => String(notification.type).startsWith(prefix))) return;
-    if (queue.push(toJson(notification)) > MAX_ENTRIES) {
+    const shown = maskData(toJson(notification), (text) => this.#context.framework.maskSecrets(text));
+    if (queue.push(shown) > MAX_ENTRIES) {
       queue.shift();
       listener.dropped++;
     }

@@ -5,7 +5,7 @@ import { permitsCommand, securityOf } from '../console-commands.ts';
 import { codeOf, DENIED, denied, invalid } from './errors.ts';
 import { attributeOf, getter, listener, type Member, method, setter } from './members.ts';
 import type { Entry } from './registry.ts';
-import { secretNames, shownArguments, textOf, withoutSecrets } from './secrets.ts';
+import { maskOf, secretNames, shownArguments, shownValue, textOf } from './secrets.ts';
 import type { Signature } from './signatures.ts';
 import { convert } from './types.ts';
 
@@ -18,6 +18,8 @@ interface Use {
   readonly parameters?: readonly (MBeanParameter & { readonly name: string })[];
   readonly values?: readonly unknown[];
   readonly changes?: boolean;
+  /** The name to judge the result by, or `false` if its author has said whether it is a secret. */
+  readonly resultName?: string | false;
   run(args: Readonly<Record<string, unknown>>, call: MBeanCall): unknown;
 }
 
@@ -36,7 +38,12 @@ export class Connection {
   read(entry: Entry, name: string): Promise<unknown> {
     const attribute = attributeOf(entry, name, 'get');
     const action = `mbean:get ${entry.name.format()} ${name}`;
-    return this.#use(entry, { member: getter(name, attribute), action, run: (_, call) => attribute.get?.(call) });
+    return this.#use(entry, {
+      member: getter(name, attribute),
+      action,
+      resultName: attribute.secret === undefined && name,
+      run: (_, call) => attribute.get?.(call),
+    });
   }
 
   async write(entry: Entry, name: string, value: unknown): Promise<void> {
@@ -82,7 +89,9 @@ export class Connection {
     return members.some((member) => this.#objection(security, roles, entry, member) === undefined);
   }
 
-  async #use(entry: Entry, { member, action, parameters = [], values = [], changes, run }: Use): Promise<unknown> {
+  async #use(entry: Entry, use: Use): Promise<unknown> {
+    const { member, action, parameters = [], values = [], changes, resultName, run } = use;
+    const { framework } = this.#context;
     const { identity } = this;
     const args = Object.fromEntries(parameters.map(({ name, type }, at) => [name, convert(type, values[at], name)]));
     const hidden = secretNames(parameters, args);
@@ -100,7 +109,10 @@ export class Connection {
         refusal = denied(`${what} needs the ${role} role.`);
         throw refusal;
       };
-      const work = entry.reference.run(async () => run(args, { identity, roles, signal: this.#signal, requireRole }));
+      const shown = (value: unknown): unknown =>
+        resultName === false || roles.includes('admin') ? value : shownValue(value, member, framework, resultName);
+      const call = { identity, roles, signal: this.#signal, requireRole };
+      const work = entry.reference.run(async () => shown(await run(args, call)));
       if (!changes) return await work;
       // One that takes long is audited while it runs, since it may never return.
       const audited = await isSlow(work, this.#context.signal);
@@ -109,8 +121,10 @@ export class Connection {
       if (!audited) audit('change');
       return result;
     } catch (error) {
-      const secrets = hidden.map((name) => args[name]);
-      const failure = maskedCopy(error, (text) => withoutSecrets(text, secrets));
+      const maskArguments = maskOf(hidden.map((name) => args[name]));
+      // An error worded for the user quotes only their own input, where a mask would confirm a guess.
+      const isWorded = error instanceof Error && error.name === 'CruetError';
+      const failure = maskedCopy(error, (text) => maskArguments(isWorded ? text : framework.maskSecrets(text)));
       if (refusal) Object.assign(failure, { code: DENIED });
       if (codeOf(failure) === DENIED) audit('refusal', failure.message);
       else if (changes) audit('change', failure.message);

@@ -1,5 +1,9 @@
-import { looksSecret, MASK, maskUrls } from '../../../lib/text/redaction.ts';
+import type { Framework } from 'cruet';
+import { KnownSecrets } from '../../../lib/text/known-secrets.ts';
+import { holdsSecret, looksSecret, MASK, maskData, maskText } from '../../../lib/text/redaction.ts';
 import type { MBeanParameter } from '../api.ts';
+import { toJson } from './json.ts';
+import type { Member } from './members.ts';
 import { isScalar } from './types.ts';
 
 const MAX_SHOWN = 500;
@@ -9,7 +13,7 @@ type Values = Readonly<Record<string, unknown>>;
 /** The names of the arguments that must stay out of logs and histories. */
 export function secretNames(parameters: readonly (MBeanParameter & { name: string })[], args: Values): string[] {
   const isSecret = ({ name, secret }: MBeanParameter & { name: string }): boolean => {
-    if (secret === undefined) return looksSecret(name) || holdsSecretKey(args[name]);
+    if (secret === undefined) return looksSecret(name) || holdsSecret(textOf(args[name]));
     try {
       return (typeof secret === 'function' ? secret(args) : secret) !== false;
     } catch {
@@ -19,11 +23,6 @@ export function secretNames(parameters: readonly (MBeanParameter & { name: strin
   return parameters.filter(isSecret).map(({ name }) => name);
 }
 
-function holdsSecretKey(value: unknown): boolean {
-  const keys = textOf(value).match(/"[^"]{1,100}"(?=\s*:)/g) ?? [];
-  return keys.some((key) => looksSecret(key.slice(1, -1)));
-}
-
 export function textOf(value: unknown): string {
   return isScalar(value) ? String(value) : (JSON.stringify(value) ?? '');
 }
@@ -31,18 +30,26 @@ export function textOf(value: unknown): string {
 /** The arguments as the audit log shows them. */
 export function shownArguments(args: Values, hidden: readonly string[]): string[] {
   return Object.entries(args).map(([name, value]) =>
-    hidden.includes(name) ? MASK : maskUrls(textOf(value)).slice(0, MAX_SHOWN),
+    hidden.includes(name) ? MASK : maskText(textOf(value)).slice(0, MAX_SHOWN),
   );
 }
 
-/** A text without the given values, or any text inside them. */
-export function withoutSecrets(text: string, secrets: readonly unknown[]): string {
+/** Hides the given values, any text inside them, and whatever has the form of a secret. */
+export function maskOf(secrets: readonly unknown[]): (text: string) => string {
   const textsIn = (value: unknown): string[] =>
     typeof value === 'object' && value !== null ? Object.values(value).flatMap(textsIn) : [String(value)];
-  const longestFirst = secrets.flatMap(textsIn).sort((a, b) => b.length - a.length);
-  // A text of a few characters would be found everywhere.
-  return longestFirst.reduce(
-    (rest, secret) => (secret.length > 3 ? rest.replaceAll(secret, MASK) : rest),
-    maskUrls(text),
-  );
+  const known = new KnownSecrets();
+  known.set('', secrets.flatMap(textsIn));
+  return (text) => known.mask(text);
+}
+
+/**
+ * A value that an MBean gave, as a user below admin gets it. It is left alone if its author has said who may see it:
+ * with a role above viewer, or with a command, whose own masks apply.
+ */
+export function shownValue(value: unknown, { role, command }: Member, framework: Framework, name = ''): unknown {
+  if (role !== 'viewer' || command !== undefined) return value;
+  const plain = toJson(value);
+  const masked = maskData(plain, (text) => framework.maskSecrets(text), name);
+  return JSON.stringify(masked) === JSON.stringify(plain) ? value : masked;
 }

@@ -18,7 +18,7 @@ export function diagnosisCommands(framework: Framework): Command[] {
     arguments: { ids },
     async run(invocation) {
       const troubled = (await select(framework, invocation.args.ids, invocation))
-        .map((bundle) => ({ ...identify(bundle), state: bundle.state, causes: bundle.diagnose().map(maskUrls) }))
+        .map((bundle) => ({ ...identify(bundle), state: bundle.state, causes: bundle.diagnose() }))
         .filter(({ state, causes }) => causes.length > 0 || state === 'Waiting' || state === 'Failure');
       return blocks(troubled, (bundle) => [
         ...underlined(label(bundle)),
@@ -51,7 +51,7 @@ export function diagnosisCommands(framework: Framework): Command[] {
           ...revision,
           time: localTime(revision.time),
           source: maskUrls(revision.source),
-          failure: revision.failure && maskUrls(revision.failure),
+          failure: revision.failure,
         })),
       };
     },
@@ -73,7 +73,7 @@ export function diagnosisCommands(framework: Framework): Command[] {
         { key: 'origin', title: 'Made at' },
       ],
       rows: (await select(framework, invocation.args.ids, invocation)).flatMap((bundle) =>
-        bundle.resources().map((held) => ({ ...identify(bundle), ...held, description: maskUrls(held.description) })),
+        bundle.resources().map((held) => ({ ...identify(bundle), ...held })),
       ),
     }),
   });

@@ -10,7 +10,6 @@ import {
   systemStartLevel,
 } from '../../../lib/console/guard.ts';
 import { label } from '../../../lib/console/reports.ts';
-import { maskUrls } from '../../../lib/text/redaction.ts';
 import { tryEach } from './attempts.ts';
 import { select, selectOne, selectorArguments } from './selectors.ts';
 import { simulate, simulation } from './simulation.ts';
@@ -151,5 +150,5 @@ export function lifecycleCommands(framework: Framework): Command[] {
 }
 
 function whyNotActive(bundle: Bundle): string {
-  return maskUrls([`${label(bundle)} is ${bundle.state}.`, ...bundle.diagnose()].join(' '));
+  return [`${label(bundle)} is ${bundle.state}.`, ...bundle.diagnose()].join(' ');
 }

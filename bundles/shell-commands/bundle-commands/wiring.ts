@@ -40,7 +40,7 @@ export function wiringCommands(framework: Framework): Command[] {
         ...identify(bundle),
         services: references
           .filter((each) => (options.used ? each.users() : [each.bundle]).some(({ id }) => id === bundle.id))
-          .map((each) => ({ id: each.id, key: each.key, properties: visibleProperties(each) })),
+          .map((each) => ({ id: each.id, key: each.key, properties: visibleProperties(each, framework) })),
       }));
       return blocks(
         listed.filter((bundle) => args.ids.length > 0 || bundle.services.length > 0),

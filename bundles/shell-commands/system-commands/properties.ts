@@ -4,7 +4,7 @@ import { CruetError, type Framework } from 'cruet';
 import { PropertiesFile, writeAtomically } from 'cruet/files';
 import { type Command, type CompletionRequest, defineCommand } from 'cruet/shell';
 import { report } from '../../../lib/console/reports.ts';
-import { looksSecret, maskUrls } from '../../../lib/text/redaction.ts';
+import { holdsSecret, looksSecret } from '../../../lib/text/redaction.ts';
 
 const NAME_KEY = 'karaf.name';
 
@@ -58,8 +58,7 @@ export function propertyCommands(framework: Framework): Command[] {
       value: {
         description: 'Its new value',
         readOnly: false,
-        secret: ({ args }: Typed) =>
-          looksSecret(String(args.key)) || maskUrls(String(args.value)) !== String(args.value),
+        secret: ({ args }: Typed) => looksSecret(String(args.key)) || holdsSecret(String(args.value)),
       },
     },
     options: {

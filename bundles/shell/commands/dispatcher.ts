@@ -1,8 +1,10 @@
+import { messageOf } from 'cruet';
 import { logout } from '../builtins/logout.ts';
 import { asFailure, Cancelled, Failure, hasName } from '../failures.ts';
 import { throwIfCancelled, unlessCancelled } from '../io/cancellation.ts';
 import { type Frame, Outcome } from '../language/frame.ts';
 import { textOf, type Value } from '../language/values.ts';
+import type { ShellSession } from '../session.ts';
 import { insufficientCredentials } from './access.ts';
 import { canonicalWords, type ParsedWords, parseWords } from './arguments.ts';
 import { CallRecord } from './call-record.ts';
@@ -50,6 +52,13 @@ export async function dispatch(
   return run(entry, parsed, values, frame, call);
 }
 
+/** An error that nobody worded for the console may quote a setting, as a database driver's does. */
+function withoutSecrets(error: unknown, { framework }: ShellSession): unknown {
+  if (error instanceof Failure || hasName(error, 'CruetError')) return error;
+  const text = error instanceof Error ? `${error.message}\n${error.stack}` : messageOf(error);
+  return framework.maskSecrets(text) === text ? error : new Failure(framework.maskSecrets(messageOf(error)));
+}
+
 async function run(
   entry: Entry,
   parsed: ParsedWords,
@@ -71,7 +80,7 @@ async function run(
         throw new Cancelled();
       }
       record.failed(error);
-      throw asFailure(error);
+      throw asFailure(withoutSecrets(error, frame.session));
     } finally {
       record.write();
     }

@@ -1,4 +1,5 @@
-import { looksSecret } from '../../../lib/text/redaction.ts';
+import { secretsInside } from '../../../lib/text/known-secrets.ts';
+import { MASK, maskText, holdsSecret as textHoldsSecret } from '../../../lib/text/redaction.ts';
 import type { Argument, Parameter } from '../api.ts';
 import { takeTurns, within } from '../io/cancellation.ts';
 import { outline } from '../language/outline.ts';
@@ -13,8 +14,6 @@ const DECISION_MS = 1_000;
 /** Text that takes more looking into than this is taken to hold a secret. */
 const MOST_WORDS_EXAMINED = 2_000;
 const MOST_SHIFTS = 8;
-const ASSIGNED_NAME = /(?<![\w.-])[\w.-]+(?=\s*=\s*[^\s=])/g;
-const URL_PASSWORD = /(:\/\/[^\s/:@]*:)([^\s/@]+)@/g;
 
 export interface MaskedCall {
   /** The command and its words, fit for a log. */
@@ -40,12 +39,11 @@ export async function maskCall(
   const mask = ({ parameter, value }: Binding): string => {
     if (hidesAll || hidden.has(parameter)) {
       secrets.push(String(value));
-      return '***';
+      return MASK;
     }
-    const masked = String(value).replace(URL_PASSWORD, (_all, before: string, password: string) => {
-      secrets.push(password);
-      return `${before}***@`;
-    });
+    const text = String(value);
+    const masked = maskText(text);
+    if (masked !== text) secrets.push(text, ...secretsInside(text));
     return quote(masked);
   };
   return { text: [fullName(entry.command), ...canonicalWords(parsed, mask)].join(' '), secrets };
@@ -82,7 +80,7 @@ function secretMarks({ command }: Entry): Parameter['secret'][] {
 
 /** Whether a command line seems to hold a secret, even if it is wrong, or only quotes or defines a command. */
 export async function holdsSecret(line: string, session: ShellSession): Promise<boolean> {
-  if (line.match(ASSIGNED_NAME)?.some(looksSecret) || line.search(URL_PASSWORD) >= 0) return true;
+  if (textHoldsSecret(line)) return true;
   const texts = [line];
   let examined = 0;
   for (const text of texts) {
@@ -97,6 +95,11 @@ export async function holdsSecret(line: string, session: ShellSession): Promise<
     }
   }
   return false;
+}
+
+/** Only an admin's lines are searched for known secrets. For anyone else, the history would confirm a guess. */
+export async function holdsKnownSecret(line: string, session: ShellSession): Promise<boolean> {
+  return session.framework.maskSecrets(line) !== line && (await session.access.hasRole('admin'));
 }
 
 async function startsSecretCall(name: string, rest: string[], first: boolean, session: ShellSession): Promise<boolean> {

@@ -1,5 +1,5 @@
 import { escapeControls } from '../../../lib/text/log-format.ts';
-import { holdsSecret } from '../commands/secrets.ts';
+import { holdsKnownSecret, holdsSecret } from '../commands/secrets.ts';
 import { Cancelled, Failure } from '../failures.ts';
 import { takeTurns, throwIfCancelled } from '../io/cancellation.ts';
 import { chunksOf, lineBatches, NO_INPUT, sourceOf } from '../io/streams.ts';
@@ -49,7 +49,8 @@ async function runTyped(line: string, session: ShellSession, tty: Tty, history: 
   const isPrivate = line.startsWith(' ') || (await holdsSecret(line, session));
   session.sawSecret = false;
   await session.run(line, tty, { typed: true });
-  if (!isPrivate && !session.sawSecret) await history.add(line.trimEnd());
+  if (isPrivate || session.sawSecret || (await holdsKnownSecret(line, session))) return;
+  await history.add(line.trimEnd());
 }
 
 /** Runs the input as it arrives, and goes on after a line that fails unless the channel says to stop. */

@@ -3,8 +3,9 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Recorder } from '../../../bundles/log/recorder.ts';
 import { messageLine, stackLines } from '../../../lib/text/log-format.ts';
+import { maskText } from '../../../lib/text/redaction.ts';
 
-const recorder = new Recorder();
+const recorder = new Recorder(maskText);
 const bundle = { id: 7, name: 'a', version: '1.0.0' };
 const record = (message, detail, logger = 'a') =>
   recorder.record({ time: 1, level: 'warn', logger, bundle, message, detail });

@@ -290,7 +290,7 @@ describe('access', () => {
     expect(audited).toEqual([
       ['change', "test:put a 'b c'"],
       ['change', 'test:put pin ***'],
-      ['change', 'test:put a http://u:***@h/'],
+      ['change', 'test:put a http://***@h/'],
       ['change', 'test:remote ***'],
       ['change', 'test:put pin ***', 'cannot use ***'],
       ['refusal', 'test:ask', 'Insufficient credentials. This needs the admin role.'],

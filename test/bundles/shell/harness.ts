@@ -5,6 +5,7 @@ import xterm from '@xterm/headless';
 import { expect, onTestFinished } from 'vitest';
 import { createHub } from '../../../bundles/shell/hub.ts';
 import { createShell } from '../../../bundles/shell/service.ts';
+import { maskText } from '../../../lib/text/redaction.ts';
 import { HOME, temporaryFolder, writeFiles } from '../../support/programs.ts';
 
 const ROLES = { admin: ['viewer', 'manager', 'admin'], manager: ['viewer', 'manager'], viewer: ['viewer'] };
@@ -24,6 +25,7 @@ export function startShell({ commands = [], files = {}, properties = {} } = {}) 
     dataDir: join(base, 'data/shell'),
     log: { debug: log, warn: log, error: log },
     framework: {
+      maskSecrets: maskText,
       version: '1.2.3',
       state: 'active',
       paths: { home: HOME, base, etc: join(base, 'etc'), log: join(base, 'data/log') },

@@ -3,8 +3,9 @@ import { networkInterfaces } from 'node:os';
 import { CruetError, type Environment, messageOf } from 'cruet';
 import type { Algorithms, AnyAuthMethod, Client, NextAuthHandler } from 'ssh2';
 import SshClient from 'ssh2/lib/client.js';
+import { KEY_ALGORITHMS, mendTransport } from '../../lib/ssh/transport-workarounds.ts';
 import { fingerprint } from '../../lib/ssh/wire.ts';
-import { KEY_ALGORITHMS, SERVER_ALGORITHMS } from '../../lib/ssh/workarounds.ts';
+import { SERVER_ALGORITHMS } from '../../lib/ssh/workarounds.ts';
 import { attempts, type Credentials, type Negotiation } from './credentials.ts';
 import { HostTrust } from './host-trust.ts';
 import { LocalContainer } from './local-container.ts';
@@ -115,6 +116,7 @@ export async function connect(options: ConnectOptions): Promise<Connection> {
       hostVerifier,
       authHandler,
     });
+    mendTransport(client);
   })
     .catch((error) => {
       socket.destroy();

@@ -20,20 +20,21 @@ export class HostTrust {
 
   /** A server with several keys should be asked for one that is known. */
   async knownTypes(): Promise<string[]> {
-    return (await this.#entries()).filter(({ revoked }) => !revoked).map(({ key }) => keyTypeOf(key));
+    return (await this.#entries()).flatMap(({ key, revoked }) => (key && !revoked ? [keyTypeOf(key)] : []));
   }
 
   /** Throws unless the key is known, or is new and accepted. */
   async check(key: Buffer, unknown: 'ask' | 'accept', operator: Operator): Promise<void> {
     const described = `${plain(keyTypeOf(key))} ${fingerprint(key)}`;
     const entries = await this.#entries();
-    const same = entries.filter((entry) => entry.key.equals(key));
+    const same = entries.filter((entry) => entry.key?.equals(key));
     const revoked = same.find((entry) => entry.revoked);
     if (revoked) {
       throw new CruetError('SSH_HOST_KEY_REVOKED', `The host key of ${this.#label} is revoked, in ${revoked.place}`);
     }
     if (same.length > 0) return;
-    const others = entries.filter((entry) => !entry.revoked).map(({ place }) => place);
+    for (const { key, place } of entries) if (!key) operator.notify(`Ignoring the damaged line ${place}`);
+    const others = entries.filter((entry) => entry.key && !entry.revoked).map(({ place }) => place);
     if (others.length > 0) {
       throw new CruetError(
         'SSH_HOST_KEY_CHANGED',

@@ -3,13 +3,15 @@ import { appendFile, mkdir } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { CruetError, messageOf } from 'cruet';
 import { decodeText, encodeText, type TextEncoding } from 'cruet/files';
+import parser from 'ssh2/lib/protocol/keyParser.js';
 import { readSmallFile } from '../../lib/ssh/small-file.ts';
 import { keyTypeOf } from '../../lib/ssh/wire.ts';
 
 const MAX_FILE_BYTES = 16 * 1024 * 1024;
 
 export interface KnownKey {
-  readonly key: Buffer;
+  /** Absent if the line names the server but is damaged. */
+  readonly key: Buffer | undefined;
   readonly revoked: boolean;
   /** `file:line` */
   readonly place: string;
@@ -25,9 +27,10 @@ export async function knownKeys(path: string, label: string): Promise<KnownKey[]
   return (await read(path)).text.split(/\r\n|\r|\n/).flatMap((line, index) => {
     const fields = line.trim().split(/\s+/);
     const marker = fields[0]?.startsWith('@') ? fields.shift() : undefined;
-    const [hosts = '', , key] = fields;
-    if (!key || hosts.startsWith('#') || marker === '@cert-authority' || !names(hosts, label)) return [];
-    return [{ key: Buffer.from(key, 'base64'), revoked: marker === '@revoked', place: `${path}:${index + 1}` }];
+    const [hosts = '', type = '', text = ''] = fields;
+    if (hosts.startsWith('#') || marker === '@cert-authority' || !names(hosts, label)) return [];
+    const key = marker === undefined || marker === '@revoked' ? decodeKey(type, text) : undefined;
+    return [{ key, revoked: marker === '@revoked', place: `${path}:${index + 1}` }];
   });
 }
 
@@ -37,6 +40,17 @@ export async function addKnownKey(path: string, label: string, key: Buffer): Pro
   const line = `${/[^\r\n]$/.test(text) ? '\n' : ''}${label} ${keyTypeOf(key)} ${key.toString('base64')}\n`;
   await mkdir(dirname(path), { recursive: true, mode: 0o700 });
   await appendFile(path, encodeText(line, encoding.replace('-bom', '') as TextEncoding));
+}
+
+/** As in OpenSSH, the text must be exactly one key of the type that the line states. */
+function decodeKey(type: string, text: string): Buffer | undefined {
+  const key = Buffer.from(text, 'base64');
+  if (key.toString('base64') !== text || keyTypeOf(key) !== type.replace(/^rsa-sha2-\d+$/, 'ssh-rsa')) return undefined;
+  // ssh2 reads neither of these, so they cannot match, but they do say that the host is known.
+  if (/^sk-.*@openssh\.com$|-cert-v01@openssh\.com$/.test(type)) return key;
+  const parsed = parser.parseKey(key);
+  if (parsed instanceof Error || !parsed.getPublicSSH().equals(key)) return undefined;
+  return key;
 }
 
 async function read(path: string): Promise<{ text: string; encoding: TextEncoding }> {

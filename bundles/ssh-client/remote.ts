@@ -6,6 +6,7 @@ import type { ClientChannel } from 'ssh2';
 import { inputOf } from '../../lib/ssh/channel-input.ts';
 import { ChannelWriter } from '../../lib/ssh/channel-writer.ts';
 import { requireCommandToFit } from '../../lib/ssh/command-limit.ts';
+import { sendSignal } from '../../lib/ssh/workarounds.ts';
 import type { Connection } from './connect.ts';
 
 export interface Job {
@@ -53,7 +54,7 @@ async function relay(connection: Connection, channel: ClientChannel, job: Job): 
   const stopResizing = job.terminal?.onResize(({ columns, rows }) => channel.setWindow(rows, columns, 0, 0));
   const interrupt = (): void => {
     // A server does not end a command without a terminal just because its client has gone.
-    channel.signal('INT');
+    sendSignal(channel, 'INT');
     over.abort();
   };
   job.signal.addEventListener('abort', interrupt);

@@ -6,7 +6,12 @@ import type { Invocation } from 'cruet/shell';
 /** The bytes of one SSH channel, untranslated. Any login gets this far: checking roles is up to the provider. */
 export interface SshChannel {
   readonly identity: Identity;
-  /** The client sends only as fast as this is read. If `signal` is aborted when it ends, it was cut short. */
+  /** What the client calls itself, such as `OpenSSH_9.2p1`. It can say anything. */
+  readonly clientSoftware?: string | undefined;
+  /**
+   * The client sends only as fast as this is read. If `signal` is aborted when it ends, it was cut short. A subsystem
+   * still gets all that had arrived.
+   */
   readonly input: AsyncIterable<Uint8Array>;
   /**
    * Writes go out in the order of the calls, across both streams. The promise resolves when the client can take

@@ -5,6 +5,7 @@ import type { Algorithms, Connection as Client, Session } from 'ssh2';
 import Server from 'ssh2/lib/server.js';
 import { COMMAND_TOO_LONG } from '../../lib/ssh/command-limit.ts';
 import { SERVER_SOFTWARE } from '../../lib/ssh/records.ts';
+import { offerHostKeyAlgorithms, renewKeys } from '../../lib/ssh/transport-workarounds.ts';
 import {
   CHACHA_IS_FAST,
   disconnect,
@@ -12,11 +13,12 @@ import {
   mendConnection,
   NO_KEEPALIVE,
 } from '../../lib/ssh/workarounds.ts';
+import { hostSignaturesFor } from './algorithms.ts';
 import type { Hub, Peer, Setup } from './hub.ts';
 import { formatAddress } from './listener.ts';
 import { LoginDialogue } from './login.ts';
 import { RemoteSession } from './session.ts';
-import { idleTimeoutOf } from './settings.ts';
+import { idleTimeoutOf, rekeyLimitsOf } from './settings.ts';
 
 const MAX_SESSIONS = 32;
 const MAX_LOGIN_BYTES = 512 * 1024;
@@ -56,7 +58,8 @@ export class Connection implements Peer {
   readonly #closed: Promise<void>;
   #client: Client | undefined;
 
-  constructor(hub: Hub, { settings, hostKeys, algorithms }: Setup, socket: Socket) {
+  constructor(hub: Hub, setup: Setup, socket: Socket) {
+    const { settings, hostKeys, algorithms } = setup;
     this.#hub = hub;
     this.#socket = socket;
     this.address = String(socket.remoteAddress);
@@ -83,7 +86,9 @@ export class Connection implements Peer {
     this.#closed = new Promise((resolve) => socket.once('close', () => resolve(this.#forget())));
     socket.once('end', () => this.#giveUp());
     socket.on('timeout', () => void this.end(`Idle for longer than sshIdleTimeout (${socket.timeout} ms)`));
-    server.on('connection', (client) => this.#serve(client)).injectSocket(socket);
+    server
+      .on('connection', (client, { header }) => this.#serve(client, setup, header.versions.software))
+      .injectSocket(socket);
   }
 
   setIdleTimeout(milliseconds: number): void {
@@ -115,14 +120,15 @@ export class Connection implements Peer {
     return this.end(reason, { orderly: true });
   }
 
-  #serve(client: Client): void {
+  #serve(client: Client, setup: Setup, software: string): void {
     this.#client = client;
     // Each stalled session waits on both.
     setMaxListeners(MAX_SESSIONS + 10, client, this.#socket);
     client.on('error', (error: Error & { level?: string }) => {
       // A failed negotiation is what an operator comes looking for; resets are how many clients say goodbye.
       const level = error.level === 'handshake' ? 'info' : 'debug';
-      this.#hub.log[level](`The connection from ${this.#origin} failed: ${error.message}`);
+      const advice = error.message.includes('host key format') ? '. See sigAlgorithms in org.apache.karaf.shell' : '';
+      this.#hub.log[level](`The connection from ${this.#origin} failed: ${error.message}${advice}`);
       // Every other request that a client can make is short.
       if (this.identity && isOversizedPacket(error)) disconnect(client, COMMAND_TOO_LONG);
       this.#giveUp();
@@ -131,16 +137,19 @@ export class Connection implements Peer {
       if (!this.identity && this.#socket.bytesRead > MAX_LOGIN_BYTES) this.#socket.destroy();
     });
     mendConnection(client);
+    const signatures = hostSignaturesFor(setup, software);
+    if (signatures) offerHostKeyAlgorithms(client, signatures);
+    renewKeys(client, rekeyLimitsOf(setup.settings));
     client.on('authentication', (request) => this.#dialogue.handle(request));
     // With no listener for them, ssh2 refuses every kind of port forwarding.
     client.on('session', (accept, reject) => {
       if (!this.identity || this.#ending.signal.aborted || this.#sessions.size >= MAX_SESSIONS) reject();
-      else this.#open(client, accept(), this.identity);
+      else this.#open(client, accept(), this.identity, software);
     });
   }
 
-  #open(client: Client, session: Session, identity: Identity): void {
-    const remote = new RemoteSession(this.#hub, client, session, identity);
+  #open(client: Client, session: Session, identity: Identity, software: string): void {
+    const remote = new RemoteSession(this.#hub, client, session, identity, software);
     this.#sessions.add(remote);
     session.once('close', () => this.#sessions.delete(remote));
   }

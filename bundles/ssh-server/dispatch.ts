@@ -20,7 +20,7 @@ export function mayHaveSubsystem({ context }: Hub, name: string): boolean {
 }
 
 /** Has a request served by whoever provides it, and gives the exit status. */
-export async function dispatch(hub: Hub, request: Request, channel: Channel): Promise<number> {
+export async function dispatch(hub: Hub, request: Request, channel: Channel & SshChannel): Promise<number> {
   const patiently = { signal: channel.signal, timeout: PATIENCE };
   // A client that connects in the first instant should find the commands of the bundles that start after this one.
   await waitFor(hub, ({ framework }) => framework.state !== 'starting' || undefined, patiently);
@@ -72,7 +72,7 @@ function serveWhileProvided<T>(
   hub: Hub,
   key: ServiceKey<T>,
   provider: ServiceReference<T>,
-  { identity, input, write, writeError, signal }: Channel,
+  { identity, clientSoftware, input, write, writeError, signal }: SshChannel,
   serve: (service: T, channel: SshChannel) => Promise<number>,
 ): Promise<number> {
   signal.throwIfAborted();
@@ -81,7 +81,7 @@ function serveWhileProvided<T>(
   const withdrawn = waitFor(hub, isGone, { signal }).then(() => {
     throw new CruetError('SSH_PROVIDER_GONE', 'The bundle that served this channel has stopped');
   });
-  const raw = { identity, input, write, writeError, signal };
+  const raw = { identity, clientSoftware, input, write, writeError, signal };
   return Promise.race([withdrawn, provider.run(async (service) => serve(service, raw))]);
 }
 

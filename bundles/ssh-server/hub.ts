@@ -8,6 +8,8 @@ export interface Setup {
   readonly settings: ServerSettings;
   /** Private, as ssh2 reads them. */
   readonly hostKeys: readonly string[];
+  /** What the host keys may sign with, best first. An earlier version's setup has none. */
+  readonly signatures?: readonly string[];
   readonly algorithms: { readonly cipher?: string[]; readonly hmac?: string[]; readonly kex?: string[] };
 }
 

@@ -4,6 +4,7 @@ import type { AuthContext, KeyboardAuthContext, PublicKeyAuthContext } from 'ssh
 import parser from 'ssh2/lib/protocol/keyParser.js';
 import { fingerprint } from '../../lib/ssh/wire.ts';
 import { acceptKeyQuery } from '../../lib/ssh/workarounds.ts';
+import { forbidsSignature } from './algorithms.ts';
 import { best, type Hub, waitFor } from './hub.ts';
 import type { ServerSettings } from './settings.ts';
 
@@ -85,6 +86,11 @@ export class LoginDialogue {
 
   async #checkKey(request: PublicKeyAuthContext): Promise<void> {
     const { username, key, signature, blob, hashAlgo } = request;
+    // `hashAlgo` is set only for RSA with SHA-2.
+    if (!hashAlgo && forbidsSignature(this.#settings, key.algo)) {
+      this.#hub.log.info(`Not taking a key from ${this.#door.origin}: sigAlgorithms leaves out ${key.algo}`);
+      return this.#reject(request);
+    }
     if (!signature || !blob) {
       const realm = this.#settings.sshRealm;
       const known = await this.#ask((security) => security.knowsKey(realm, username, key.data, this.#door.origin));

@@ -2,7 +2,7 @@ import { type BundleContext, CruetError } from 'cruet';
 import { Realm } from 'cruet/security';
 import { privateText, publicBlob } from '../../lib/ssh/key-encoding.ts';
 import { fingerprint, keyTypeOf } from '../../lib/ssh/wire.ts';
-import { chooseAlgorithms } from './algorithms.ts';
+import { chooseAlgorithms, chooseSignatures } from './algorithms.ts';
 import { loadHostKeys } from './host-keys.ts';
 import type { Hub } from './hub.ts';
 import { type Accept, formatAddress, moveListener } from './listener.ts';
@@ -15,14 +15,15 @@ export async function serve(context: BundleContext, hub: Hub, settings: ServerSe
   checkLoginIsPossible(context, hub, settings);
   const algorithms = await chooseAlgorithms(settings, log);
   const keys = await loadHostKeys(settings, context);
-  const setup = { settings, algorithms, hostKeys: keys.map(privateText) };
+  const blobs = keys.map(publicBlob);
+  const signatures = chooseSignatures(settings, blobs.map(keyTypeOf), log);
+  const setup = { settings, algorithms, signatures, hostKeys: keys.map(privateText) };
   context.signal.throwIfAborted();
   const { address, port } = await moveListener(hub, settings.sshHost, settings.sshPort, accept);
   hub.setup = setup;
 
   const idleTimeout = idleTimeoutOf(settings);
   for (const peer of hub.peers) peer.setIdleTimeout(idleTimeout);
-  const blobs = keys.map(publicBlob);
   const described = blobs.map((blob) => `${keyTypeOf(blob)} ${fingerprint(blob)}`).join(', ');
   log.info(`Listening for SSH on ${formatAddress(address, port)} with the host keys ${described}`);
   const hostKeys = blobs.map((blob) => blob.toString('base64'));

@@ -22,6 +22,7 @@ export class RemoteSession {
   isConsole = false;
   readonly #hub: Hub;
   readonly #identity: Identity;
+  readonly #clientSoftware: string;
   readonly #over = new AbortController();
   readonly #interruptListeners: (() => void)[] = [];
   readonly #state: Record<string, unknown> = {};
@@ -30,7 +31,8 @@ export class RemoteSession {
   #batch = false;
   #markDone = (): void => {};
 
-  constructor(hub: Hub, connection: Connection, session: Session, identity: Identity) {
+  constructor(hub: Hub, connection: Connection, session: Session, identity: Identity, clientSoftware: string) {
+    this.#clientSoftware = clientSoftware;
     this.#hub = hub;
     this.#identity = identity;
     this.done = new Promise((resolve) => {
@@ -56,7 +58,6 @@ export class RemoteSession {
       this.#state[FORWARDED_AGENT] = { connect: () => openAgentChannel(connection) } satisfies ForwardedAgent;
       accept?.();
     });
-    // Accepted at once: ssh2 drops the input that comes before.
     session.on('shell', (accept) => this.#start(accept(), { type: 'shell' }));
     session.on('exec', (accept, _reject, { command }) => this.#start(accept(), { type: 'exec', commandLine: command }));
     session.on('subsystem', (accept, reject, { name }) => {
@@ -88,7 +89,8 @@ export class RemoteSession {
     this.isConsole = request.type === 'shell' && this.#terminal !== undefined;
     dispatch(this.#hub, request, {
       identity: this.#identity,
-      input: inputOf(channel, signal, tapChannel),
+      clientSoftware: this.#clientSoftware,
+      input: inputOf(channel, signal, tapChannel, request.type === 'subsystem'),
       write: async (data) => (signal.aborted ? undefined : writer.write(data)),
       // A terminal has one stream, and two would reach the screen out of order.
       writeError: async (data) => (signal.aborted ? undefined : writer.write(data, !this.#terminal)),

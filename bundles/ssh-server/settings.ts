@@ -5,6 +5,8 @@ export const RESTART_COMMAND = `bundle:restart -f ${SERVER_BUNDLE}`;
 export const AUTH_METHODS = ['keyboard-interactive', 'password', 'publickey'] as const;
 
 const LONGEST_TIMER = 2 ** 31 - 1;
+/** As RFC 4253 recommends. */
+const REKEY = { bytes: 2 ** 30, milliseconds: 3_600_000 };
 const text = { type: 'string', appliesAfter: RESTART_COMMAND } as const;
 const integer = { type: 'integer', appliesAfter: RESTART_COMMAND } as const;
 const list = { type: 'list', appliesAfter: RESTART_COMMAND } as const;
@@ -43,6 +45,23 @@ const table = {
   ciphers: { ...list, description: 'The ciphers to offer, in place of the usual ones' },
   macs: { ...list, description: 'The message authentication codes to offer, in place of the usual ones' },
   kexAlgorithms: { ...list, description: 'The key exchange methods to offer, in place of the usual ones' },
+  sigAlgorithms: {
+    ...list,
+    description:
+      'The host key signatures to offer, in place of the usual ones. Users may sign with SHA-1 only if it is listed',
+  },
+  rekeyBytes: {
+    ...integer,
+    default: REKEY.bytes,
+    min: 0,
+    description: 'Bytes of traffic after which a connection gets new keys; 0 for never',
+  },
+  rekeyInterval: {
+    ...integer,
+    default: REKEY.milliseconds,
+    min: 0,
+    description: 'Milliseconds after which a connection that is in use gets new keys; 0 for never',
+  },
   welcomeBanner: { ...text, description: 'Text that clients show before the login' },
   loginTimeout: {
     ...integer,
@@ -72,4 +91,9 @@ export type ServerSettings = SettingValues<typeof table>;
 
 export function idleTimeoutOf(settings: ServerSettings): number {
   return Math.min(settings.sshIdleTimeout, LONGEST_TIMER);
+}
+
+/** Last good settings that 0.1.0 stored have neither key. */
+export function rekeyLimitsOf({ rekeyBytes, rekeyInterval }: Partial<ServerSettings>): typeof REKEY {
+  return { bytes: rekeyBytes ?? REKEY.bytes, milliseconds: rekeyInterval ?? REKEY.milliseconds };
 }

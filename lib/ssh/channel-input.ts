@@ -15,11 +15,15 @@ const listen: Tap<Readable> = (stream, receive) => {
   return () => void stream.resume();
 };
 
-/** What a stream delivers until it ends or `signal` is aborted. Leaving a loop early leaves the stream open. */
+/**
+ * What a stream delivers until it ends or `signal` is aborted; with `drains`, also what had arrived by then. Leaving a
+ * loop early leaves the stream open.
+ */
 export function inputOf<Stream extends Readable>(
   stream: Stream,
   signal: AbortSignal,
   tap: Tap<Stream> = listen,
+  drains = false,
 ): AsyncIterable<Uint8Array> {
   const waiting: (() => void)[] = [];
   let arrived: Buffer[] = [];
@@ -42,7 +46,7 @@ export function inputOf<Stream extends Readable>(
 
   const take = (): IteratorResult<Uint8Array> | undefined => {
     if (due.length === 0 && arrived.length > 0) [due, arrived] = [arrived.reverse(), due];
-    const value = signal.aborted ? undefined : due.pop();
+    const value = signal.aborted && !drains ? undefined : due.pop();
     if (!value) return signal.aborted || stream.readableEnded ? { done: true, value } : undefined;
     noteSpent(value.length);
     return { value };

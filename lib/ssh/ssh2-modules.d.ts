@@ -32,3 +32,9 @@ declare module 'ssh2/lib/protocol/utils.js' {
   const utils: { sendPacket(protocol: object, packet: Buffer): boolean };
   export default utils;
 }
+
+declare module 'ssh2/lib/protocol/handlers.js' {
+  /** By the number of the message. */
+  const handlers: readonly (((protocol: object, payload: Buffer) => unknown) | undefined)[];
+  export default handlers;
+}

@@ -1,70 +1,18 @@
-// Everything that depends on the insides of ssh2 1.17.0. test/lib/ssh/workarounds.test.ts holds a test for each.
-import type { Socket } from 'node:net';
+// With transport-workarounds.ts, everything that depends on the insides of ssh2 1.17.0.
+// test/lib/ssh/workarounds.test.ts and test/e2e/ssh-like-sshd.test.ts hold a test for each.
 import type { Duplex } from 'node:stream';
 import type { Channel, Client, Connection, PublicKeyAuthContext, Session } from 'ssh2';
 import constants from 'ssh2/lib/protocol/constants.js';
 import crypto from 'ssh2/lib/protocol/crypto.js';
-import utils from 'ssh2/lib/protocol/utils.js';
 import type { Tap } from './channel-input.ts';
-import { type PacketMaker, recycle, takeLentPackets } from './packet-pool.ts';
+import { recycle, takeLentPackets } from './packet-pool.ts';
+import { type ChannelInsides, type ConnectionInsides, insidesOf, type SessionInsides, send } from './ssh2-insides.ts';
+import { mendServerTransport } from './transport-workarounds.ts';
 import { strings, uint32 } from './wire.ts';
 
-interface Flow {
-  id: number;
-  window: number;
-  packetSize: number;
-  state: string;
-}
-
-interface SessionInsides {
-  _ending: boolean;
-  _channel?: ChannelInsides;
-  _chanInfo: { incoming: Flow; outgoing: Flow };
-}
-
-interface ChannelInsides {
-  _client: ConnectionInsides;
-  incoming: Flow;
-  outgoing: Flow;
-  _waitWindow: boolean;
-  _chunk?: unknown;
-  _chunkcb?: unknown;
-  _chunkErr?: unknown;
-  _chunkcbErr?: unknown;
-}
-
-interface Protocol {
-  _kex: { remoteExtInfoEnabled?: boolean; _remoteKexinit: Buffer };
-  _offer: { lists: Record<'kex' | 'serverHostKey', { array: string[] }> };
-  _queue?: unknown[];
-  _cipher: PacketMaker;
-  _packetRW: { write: { allocStart: number; alloc(length: number): Buffer; finalize(packet: Buffer): Buffer } };
-  _onHandshakeComplete(negotiated: unknown): void;
-  _handlers: {
-    SERVICE_REQUEST(protocol: Protocol, service: string): void;
-    CHANNEL_DATA(protocol: Protocol, id: number, data: Buffer): void;
-    CHANNEL_REQUEST(protocol: Protocol, id: number, type: string, wantReply: boolean, data: unknown): void;
-  };
-  serviceAccept(service: string): void;
-  channelFailure(id: number): void;
-  channelClose(id: number): void;
-  openssh_authAgent(id: number, window: number, packetSize: number): void;
-}
-
-interface ConnectionInsides extends NodeJS.EventEmitter {
-  authenticated: boolean;
-  _sock: Socket;
-  _protocol: Protocol;
-  _chanMgr: {
-    add(onOpen: (error: Error | undefined, channel: Duplex) => void): number;
-    get(id: number): Partial<SessionInsides & ChannelInsides> | undefined;
-    remove(id: number): void;
-  };
-}
-
 const NOTHING = Buffer.alloc(0);
-const MESSAGE = { disconnect: 1, extensionInfo: 7 };
-const KEXINIT_LISTS_START = 17;
+const MESSAGE = { disconnect: 1 };
+const LOGIN_METHODS = ['none', 'password', 'publickey', 'hostbased', 'keyboard-interactive'];
 const DISCONNECT_CODE = { byApplication: 11, noMoreLogins: 14 };
 const WINDOW = 2 * 1024 * 1024;
 const PACKET_SIZE = 32 * 1024;
@@ -77,65 +25,29 @@ export const SERVER_ALGORITHMS = {
   kex: constants.SUPPORTED_KEX.filter((name) => !name.includes('group-exchange')),
 };
 
-/** Every signature algorithm that ssh2 knows, best first. */
-export const KEY_ALGORITHMS = [...constants.DEFAULT_SERVER_HOST_KEY, 'ssh-dss'];
-
 /** Without the optional native binding ChaCha20 is slow, and OpenSSH picks it whenever it is offered. */
 export const CHACHA_IS_FAST = crypto.bindingAvailable;
 
 /** The server's own keepalives cannot be turned off, only put off. Their answers would count as activity. */
 export const NO_KEEPALIVE = { keepaliveInterval: 2 ** 31 - 1 };
 
-const insidesOf = (connection: Connection): ConnectionInsides => connection as unknown as ConnectionInsides;
-
 /** Call it as soon as the server announces a connection. */
 export function mendConnection(connection: Connection): void {
   const insides = insidesOf(connection);
-  announceEverySignatureAlgorithm(insides._protocol);
-  honourRightGuesses(insides._protocol);
+  mendServerTransport(connection);
+  refuseUnknownLoginMethods(insides);
   acceptRepeatedServiceRequests(insides);
   answerLateChannelRequests(insides);
   enforceWindows(insides);
+  keepEarlyChannelMessages(insides);
 }
 
-/** A missing comma in ssh2's list hides rsa-sha2-512 and nistp521. */
-function announceEverySignatureAlgorithm(protocol: Protocol): void {
-  const complete = protocol._onHandshakeComplete;
-  protocol._onHandshakeComplete = (negotiated) => {
-    protocol._onHandshakeComplete = complete;
-    if (protocol._kex.remoteExtInfoEnabled) {
-      protocol._kex.remoteExtInfoEnabled = false;
-      send(protocol, MESSAGE.extensionInfo, uint32(1), strings('server-sig-algs', KEY_ALGORITHMS.join(',')));
-    }
-    complete(negotiated);
-  };
-}
-
-/**
- * Dropbear sends its first key exchange packet on a guess, which is right if both sides list the same methods first.
- * ssh2 drops that packet even then, and each side waits for the other.
- */
-function honourRightGuesses(protocol: Protocol): void {
-  let guessed = false;
-  const guessedRight = (): boolean => {
-    const offer = protocol._kex._remoteKexinit;
-    let at = KEXINIT_LISTS_START;
-    return [protocol._offer.lists.kex, protocol._offer.lists.serverHostKey].every(({ array }) => {
-      const start = at + 4;
-      at = start + offer.readUInt32BE(at);
-      return offer.toString('latin1', start, at).split(',')[0] === array[0];
-    });
-  };
-  Object.defineProperty(protocol, '_skipNextInboundPacket', {
-    get() {
-      const skip = guessed && !guessedRight();
-      guessed = false;
-      return skip;
-    },
-    set(value: boolean) {
-      guessed = value;
-    },
-  });
+/** ssh2 hangs up at a method such as gssapi-with-mic. Like `none`, it should get the list of those that may work. */
+function refuseUnknownLoginMethods(connection: ConnectionInsides): void {
+  const handlers = connection._protocol._handlers;
+  const handle = handlers.USERAUTH_REQUEST;
+  handlers.USERAUTH_REQUEST = (protocol, user, service, method, data) =>
+    handle(protocol, user, service, LOGIN_METHODS.includes(method) ? method : 'none', data);
 }
 
 /** paramiko asks for the login service before each attempt, and ssh2 hangs up at the second. */
@@ -169,9 +81,52 @@ function enforceWindows(connection: ConnectionInsides): void {
   handlers.CHANNEL_DATA = (protocol, id, data) => {
     const entry = connection._chanMgr.get(id);
     const incoming = entry?.incoming ?? entry?._channel?.incoming;
-    if (incoming && data.length > incoming.window) connection._sock.destroy(new Error('The client overran its window'));
+    if (incoming && data.length > incoming.window) connection._sock.destroy(overrun());
     else handle(protocol, id, data);
   };
+}
+
+/** Until a session runs something, ssh2 drops its window adjustments, its input and the end of that. */
+function keepEarlyChannelMessages(connection: ConnectionInsides): void {
+  const handlers = connection._protocol._handlers;
+  const ssh2 = { ...handlers };
+  const early = new WeakMap<object, { chunks: Buffer[]; bytes: number; hasEnded: boolean }>();
+  const earlyInputOf = (id: number): ReturnType<typeof early.get> => {
+    const session = connection._chanMgr.get(id);
+    if (!session?._chanInfo || session._channel) return undefined;
+    if (!early.has(session)) early.set(session, { chunks: [], bytes: 0, hasEnded: false });
+    return early.get(session);
+  };
+  handlers.CHANNEL_WINDOW_ADJUST = (protocol, id, bytes) => {
+    const session = connection._chanMgr.get(id);
+    if (session?._chanInfo && !session._channel) session._chanInfo.outgoing.window += bytes;
+    else ssh2.CHANNEL_WINDOW_ADJUST(protocol, id, bytes);
+  };
+  handlers.CHANNEL_DATA = (protocol, id, data) => {
+    const input = earlyInputOf(id);
+    if (!input) return ssh2.CHANNEL_DATA(protocol, id, data);
+    input.bytes += data.length;
+    if (input.bytes > WINDOW) connection._sock.destroy(overrun());
+    else if (data.length > 0) input.chunks.push(data);
+  };
+  handlers.CHANNEL_EOF = (protocol, id) => {
+    const input = earlyInputOf(id);
+    if (input) input.hasEnded = true;
+    else ssh2.CHANNEL_EOF(protocol, id);
+  };
+  handlers.CHANNEL_REQUEST = (protocol, id, type, wantReply, data) => {
+    ssh2.CHANNEL_REQUEST(protocol, id, type, wantReply, data);
+    const session = connection._chanMgr.get(id);
+    const input = session?._channel && early.get(session);
+    if (!input) return;
+    early.delete(session);
+    for (const chunk of input.chunks) ssh2.CHANNEL_DATA(protocol, id, chunk);
+    if (input.hasEnded) ssh2.CHANNEL_EOF(protocol, id);
+  };
+}
+
+function overrun(): Error {
+  return new Error('The client overran its window');
 }
 
 /** Call it on each accepted session. */
@@ -219,6 +174,12 @@ export function isOversizedPacket(error: Error): boolean {
 /** What a server calls itself, such as `OpenSSH_9.2p1`. */
 export function softwareOf(client: Client): string {
   return (client as unknown as { _remoteVer: string })._remoteVer;
+}
+
+/** `channel.signal` sends nothing once the input has ended. */
+export function sendSignal(channel: Channel, name: string): void {
+  const { outgoing, _client: client } = channel as unknown as ChannelInsides;
+  if (['open', 'eof'].includes(outgoing.state) && client._sock.writable) client._protocol.signal(outgoing.id, name);
 }
 
 /** Opens a channel to the agent that the client forwards. The server side has no public call for it. */
@@ -280,13 +241,4 @@ export function onWindowAdjust(channel: Channel, listener: () => unknown): () =>
     insides._waitWindow = false;
     insides._chunkcb = undefined;
   };
-}
-
-function send(protocol: Protocol, type: number, ...fields: readonly Buffer[]): void {
-  const payload = Buffer.concat([Buffer.of(type), ...fields]);
-  const writer = protocol._packetRW.write;
-  const start = writer.allocStart;
-  const packet = writer.alloc(payload.length);
-  packet.set(payload, start);
-  utils.sendPacket(protocol, writer.finalize(packet));
 }

@@ -128,6 +128,19 @@ describe.skipIf(lacks(SSHD, 'ssh-agent'))("to OpenSSH's server", () => {
     await session.says('karaf@root()> ');
     await session.answers();
   });
+
+  test('Ctrl-C reaches a command whose input has ended', async () => {
+    const sshd = await startSshd(undefined, ['LogLevel DEBUG1']);
+    const key = makeKey(join(sshd.folder, 'key'));
+    sshd.authorize(key);
+    const script = 'cat; echo $((7 * 7))x; while echo; do sleep 1; done';
+    const session = await openConsole(here);
+    session.type(`echo a | ssh:ssh -q -k ${key.path} -p ${sshd.port} ${sshd.user}@127.0.0.1 '${script}'\r`);
+    await session.says('49x');
+    session.type('\x03');
+    // sshd passes no signal on to a command of root, but it logs each.
+    await expect.poll(sshd.log).toContain('req signal');
+  });
 });
 
 test("a container's own key logs an admin in to it under their own name only, as for a shutdown", async () => {

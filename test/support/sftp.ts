@@ -19,13 +19,13 @@ export function clientArgs(container) {
 }
 
 /** Runs a batch with OpenSSH's sftp, which stops at the first command that fails. */
-export function sftp(container, commands, { user = 'karaf', cwd = undefined } = {}) {
+export function sftp(container, commands, { user = 'karaf', cwd = undefined, program = 'sftp', flags = [] } = {}) {
   const options = { input: `${commands.join('\n')}\n`, cwd, env: { LC_ALL: 'C.UTF-8' } };
-  return run('sftp', ['-b', '-', ...clientArgs(container), `${user}@127.0.0.1`], options);
+  return run(program, ['-b', '-', ...flags, ...clientArgs(container), `${user}@127.0.0.1`], options);
 }
 
-export function scp(container, args, cwd = undefined) {
-  return run('scp', [...clientArgs(container), ...args], { cwd, env: { LC_ALL: 'C.UTF-8' } });
+export function scp(container, args, cwd = undefined, program = 'scp') {
+  return run(program, [...clientArgs(container), ...args], { cwd, env: { LC_ALL: 'C.UTF-8' } });
 }
 
 /** The files below a folder, as `{ 'relative/path': base64 }`. */

@@ -112,16 +112,20 @@ export function greetingAt(port, host = '127.0.0.1') {
 }
 
 /** OpenSSH's server on a loopback port, for the present user, with a configuration of its own. */
-export async function startSshd(cleanup = onTestFinished) {
+export async function startSshd(cleanup = onTestFinished, more = []) {
   const folder = temporaryFolder(cleanup);
   const port = await freePort();
   const authorizedKeys = join(folder, 'authorized_keys');
   const hostKey = makeKey(join(folder, 'host'));
   const settings = [
+    // The first value of a setting counts.
+    ...more,
     `ListenAddress 127.0.0.1:${port}`,
     `HostKey ${hostKey.path}`,
     `AuthorizedKeysFile ${authorizedKeys}`,
-    'Subsystem sftp internal-sftp',
+    // Keeps the start-up files of the user's shell out of it.
+    `SetEnv HOME=${folder}`,
+    `Subsystem sftp internal-sftp -d ${folder}`,
     ...['PidFile none', 'StrictModes no', 'UsePAM no', 'PasswordAuthentication no', 'PrintLastLog no'],
   ];
   writeFileSync(join(folder, 'sshd_config'), `${settings.join('\n')}\n`);
@@ -129,8 +133,8 @@ export async function startSshd(cleanup = onTestFinished) {
   if (process.getuid() === 0) mkdirSync('/run/sshd', { recursive: true, mode: 0o755 });
   const child = spawn(SSHD, ['-D', '-e', '-f', join(folder, 'sshd_config')]);
   cleanup(() => void child.kill());
+  let log = '';
   await new Promise((resolve, reject) => {
-    let log = '';
     child.stderr.on('data', (text) => {
       log += text;
       if (log.includes('Server listening')) resolve();
@@ -138,7 +142,14 @@ export async function startSshd(cleanup = onTestFinished) {
     child.on('close', () => reject(new Error(`sshd ended:\n${log}`)));
   });
   const authorize = (key) => writeFileSync(authorizedKeys, `${key.line}\n`, { flag: 'a' });
-  return { port, hostKey, authorize, user: userInfo().username };
+  return { port, folder, log: () => log, hostKey, authorize, user: userInfo().username };
+}
+
+/** An sshd that takes the container's key, and can stand for the container in the helpers that make clients. */
+export async function sshdBeside(container, cleanup = onTestFinished, more = []) {
+  const sshd = await startSshd(cleanup, more);
+  sshd.authorize({ line: readFileSync(`${container.keyFile}.pub`, 'utf8').trim() });
+  return { ...sshd, keyFile: container.keyFile, sshOptions: container.sshOptions };
 }
 
 /** An ssh-agent that holds these keys. Gives the environment that points at it. */

@@ -20,6 +20,7 @@ import {
   NO_KEEPALIVE,
   openAgentChannel,
   SERVER_ALGORITHMS,
+  sendSignal,
   softwareOf,
   tapChannel,
 } from '../../../lib/ssh/workarounds.ts';
@@ -249,8 +250,8 @@ test('a packet size of 0 does not hang the writer', async () => {
 test('a signal after the end of input arrives', async () => {
   const onExec = (channel, session) => session.on('signal', (_accept, _reject, { name }) => channel.end(name));
   const channel = await (await (await startServer({ onExec })).connect()).start();
-  channel._client._protocol.channelEOF(channel.outgoing.id);
-  channel.signal('INT');
+  channel.eof();
+  sendSignal(channel, 'INT');
   expect(String(await buffer(channel))).toBe('INT');
 });
 

@@ -1,6 +1,7 @@
 import type { BundleContext, Registration } from 'cruet';
 import { Configuration } from 'cruet/config';
 import { type SshChannel, SshExecHandler, SshSubsystem } from 'cruet/ssh';
+import { finishJournals } from './files/journal.ts';
 import { Rules } from './files/rules.ts';
 import { sweepLeftovers } from './files/temporary.ts';
 import type { FileService } from './service.ts';
@@ -11,7 +12,8 @@ const FILE_COMMAND = /^\s*(scp\s+(-\w+\s+)*-[a-z]*[tf]|(umask\s+\d+\s*;\s*)?mkdi
 
 let loaded: Promise<FileService> | undefined;
 
-export function start(context: BundleContext): void {
+export async function start(context: BundleContext): Promise<void> {
+  await finishJournals(context.framework.paths, context.log);
   sweepLeftovers(context.framework.paths, context.log);
   let rules: Rules;
   const service = (): Promise<FileService> => {

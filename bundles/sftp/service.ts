@@ -1,7 +1,7 @@
 import type { BundleContext } from 'cruet';
 import type { SshChannel } from 'cruet/ssh';
 import { Access } from './files/access.ts';
-import { explain } from './files/errors.ts';
+import { codeOf, explain } from './files/errors.ts';
 import { FileSystem } from './files/file-system.ts';
 import { HardLinks } from './files/hard-links.ts';
 import { Jail } from './files/jail.ts';
@@ -49,13 +49,20 @@ export class FileService {
     this.#users.set(key, user);
     user.sessions++;
     const access = new Access(this.#context, this.#rules, channel, protocol);
-    const uploads = new Uploads(jail, access, user, this.#spared);
+    const warn = (message: string): void => {
+      this.#context.log.warn(`${message} (${protocol}, user ${channel.identity.user})`);
+      void channel.writeError(`${protocol}: ${message}\n`);
+    };
+    const uploads = new Uploads(jail, access, user, this.#spared, warn);
     const files = new FileSystem({ jail, access, uploads, user, hardLinks: new HardLinks(jail, this.#rules) });
     const problems: unknown[] = [];
     const status = await serve(files).catch((error) => problems.push(error));
     await files.release().catch((error) => problems.push(error));
     if (--user.sessions === 0) this.#users.delete(key);
-    for (const problem of problems) await channel.writeError(`${protocol}: ${explain(problem)}\n`);
+    for (const problem of problems) {
+      // `warn` has told of a discarded folder already.
+      if (codeOf(problem) !== 'SFTP_FOLDER_DISCARDED') await channel.writeError(`${protocol}: ${explain(problem)}\n`);
+    }
     return problems.length > 0 ? 1 : status;
   }
 }

@@ -81,6 +81,13 @@ describe('nothing outside the base is reached', () => {
   test('by a link that a client makes, or moves', async () => {
     const session = await rawSftp(container);
     expect(await session.ask('symlink', '../../base-sibling', '/files/out')).toMatchObject(DENIED);
+    await session.must('symlink', '..', '/files/up');
+    for (const target of ['up/../base-sibling', '/../base-sibling', 'absent/../../../base-sibling']) {
+      expect(await session.ask('symlink', target, '/files/out'), target).toMatchObject(DENIED);
+    }
+    await session.must('symlink', 'later/../base-sibling', '/files/patient');
+    await session.must('symlink', '/', '/files/later');
+    await expectAll(session, readsOf('/files/patient/secret'), DENIED);
     await session.must('symlink', '../base-sibling', '/files/harmless');
     await session.must('rename', '/files/harmless', '/now-out');
     await expectAll(session, readsOf('/now-out/secret'), DENIED);
@@ -174,6 +181,24 @@ describe('roles', () => {
     const handle = await session.open('/data/log/karaf.log', OPEN.read);
     expect(await session.ask('fsetstat', handle, ...SET_MODE)).toMatchObject(DENIED);
     expect(await session.ask('write', handle, 0n, 'forged')).toMatchObject({ status: STATUS.failure });
+  });
+
+  test('.. and a slash tell nothing of what a user may not see', async () => {
+    const session = await rawSftp(container, 'viewer');
+    for (const name of ['files', 'files/plain', 'absent']) {
+      await expectAll(session, [`/${name}/../data/log`, `/${name}/`, `/${name}/.`].flatMap(readsOf), DENIED);
+    }
+    expect(await session.ask('realpath', '/data/log/../log')).toMatchObject({ name: '/data/log' });
+    await expectAll(
+      session,
+      [OPEN.create, OPEN.truncate].map((flag) => [
+        'open',
+        flag === OPEN.create ? '/data/log/new' : '/data/log/karaf.log',
+        OPEN.read | flag,
+        0,
+      ]),
+      DENIED,
+    );
   });
 
   test('rules apply at once to an open session, and a denied path cannot be got at sideways', async () => {

@@ -117,7 +117,10 @@ describe('sftp', () => {
     const more = (name) => container.path(`${there}/more/${name}`);
     expect([more('copy'), more('one'), join(local, 'absolute'), join(local, 'hard')].every(isBig)).toBe(true);
     expect(statSync(more('hard')).ino).toBe(statSync(more('copy')).ino);
-    expect([readlinkSync(more('soft')), readlinkSync(more('absolute'))]).toEqual(['copy', '../tree/big.bin']);
+    expect([readlinkSync(more('soft')), readlinkSync(more('absolute'))]).toEqual([
+      'copy',
+      `../../.././${there}/tree/big.bin`,
+    ]);
     expect([more('two'), more('gone')].some(existsSync)).toBe(false);
   });
 

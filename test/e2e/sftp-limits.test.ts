@@ -30,12 +30,7 @@ describe('caps', () => {
     container.write({ 'files/megabyte': Buffer.alloc(2 ** 20) });
     const session = await rawSftp(container);
     const { body } = await session.must('extended', 'limits@openssh.com');
-    expect([0, 8, 16, 24].map((at) => Number(body.readBigUInt64BE(at)))).toEqual([
-      262_144,
-      261_120,
-      expect.closeTo(257_000, -4),
-      128,
-    ]);
+    expect([0, 8, 16, 24].map((at) => Number(body.readBigUInt64BE(at)))).toEqual([262_144, 261_120, 261_120, 128]);
     const handle = await session.open('/files/megabyte', OPEN.read);
     expect((await session.must('read', handle, 0n, 2 ** 32 - 1)).data).toHaveLength(261_120);
     session.channel.write(Buffer.of(0, 4, 0, 1));

@@ -1,11 +1,12 @@
 import { spawnSync } from 'node:child_process';
-import { chmodSync, existsSync, mkdirSync, readdirSync, statSync, writeFileSync } from 'node:fs';
+import { chmodSync, existsSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { promisify } from 'node:util';
 import { describe, expect, test } from 'vitest';
-import { STATUS } from '../../bundles/sftp/protocol/wire.ts';
+import { encode, REQUEST, STATUS } from '../../bundles/sftp/protocol/wire.ts';
 import { isTemporaryName } from '../../core/files/stamp.ts';
 import { prepareContainer, startContainer } from '../support/container.ts';
+import { OPENSSH } from '../support/openssh.ts';
 import { lacks, temporaryFolder, writeFiles } from '../support/programs.ts';
 import { clientArgs, debrisIn, OPEN, rawSftp, rclone, remote, SUCCESS, scp, sftp } from '../support/sftp.ts';
 import { sharedContainer } from '../support/shared-container.ts';
@@ -14,8 +15,6 @@ import { converse, RESTART } from '../support/ssh.ts';
 const container = await sharedContainer();
 const debris = () => debrisIn(container.base);
 const exists = (name) => existsSync(container.path(name));
-/** Longer than the quiet after which a folder counts as finished. */
-const PAST_THE_QUIET_MS = 3500;
 
 describe('a file', () => {
   test.each(['deploy', 'etc', 'system'])('in %s/ changes at the close, and keeps its mode', async (folder) => {
@@ -99,16 +98,61 @@ describe('a file', () => {
     expect(container.read('data/security/audit.log')).toMatch(/scp write \/etc\/safe \(\d bytes\)" failure=/);
   });
 
-  test('stays as it was when the user of sftp presses Ctrl-C', async () => {
-    container.write({ 'etc/safe': 'old' });
-    const local = temporaryFolder();
-    writeFiles(local, { large: Buffer.alloc(20_000_000) });
-    const client = converse('sftp', [...clientArgs(container), '-l', '8000', 'karaf@127.0.0.1']);
-    client.type(`put ${local}/large /etc/safe\n`);
-    await expect.poll(() => debris().some((name) => statSync(container.path(`etc/${name}`)).size > 0)).toBe(true);
-    client.process.kill('SIGINT');
-    await client.says('close remote: Failure');
-    expect([container.read('etc/safe'), debris()]).toEqual(['old', []]);
+  test('that is closed takes effect, though its client leaves without waiting for the answers', async () => {
+    const session = await rawSftp(container);
+    const handle = await session.open('/etc/hasty');
+    for (let at = 0; at < 100; at++) session.send('write', handle, BigInt(at), 'x');
+    await promisify(session.channel.write.bind(session.channel))(encode(REQUEST.close, [0, handle]));
+    session.channel.close();
+    session.client.end();
+    await expect.poll(() => exists('etc/hasty') && container.read('etc/hasty')).toBe('x'.repeat(100));
+  });
+
+  describe.each(OPENSSH)('sent by $version', ({ program }) => {
+    test('takes effect when it is a whole number of writes long', async () => {
+      const session = await rawSftp(container);
+      const writeSize = Number((await session.must('extended', 'limits@openssh.com')).body.readBigUInt64BE(16));
+      const local = temporaryFolder();
+      for (const [size, flags] of [
+        [0, []],
+        [writeSize, []],
+        [2 * writeSize, []],
+        [32_768, ['-B', '32768']],
+      ]) {
+        writeFiles(local, { even: Buffer.alloc(size, 'x') });
+        const how = { cwd: local, flags, program: program('sftp') };
+        expect(await sftp(container, ['put even /etc/'], how)).toMatchObject(SUCCESS);
+        expect(container.read('etc/even')).toHaveLength(size);
+      }
+    });
+
+    /** Interrupts a slow upload over etc/safe. */
+    async function pressCtrlC(name, args, command = '') {
+      container.write({ 'etc/safe': 'old' });
+      const large = join(temporaryFolder(), 'large');
+      writeFileSync(large, Buffer.alloc(20_000_000, 'x'));
+      const client = converse(program(name), [...clientArgs(container), '-l', '8000', ...args(large)]);
+      client.type(command && `${command} ${large} /etc/safe\n`);
+      await expect.poll(() => debris().some((each) => statSync(container.path(`etc/${each}`)).size > 3)).toBe(true);
+      client.process.kill('SIGINT');
+      await expect.poll(debris).toEqual([]);
+      return { client, large };
+    }
+
+    test.each([[[]], [['-O']]])('stays as it was at Ctrl-C in scp %j', async (flags) => {
+      await pressCtrlC('scp', (large) => [...flags, large, remote('/etc/safe')]);
+      expect(container.read('etc/safe')).toBe('old');
+    });
+
+    test('is the part that had arrived at Ctrl-C in sftp, which closes it, and reput sends the rest', async () => {
+      const { client, large } = await pressCtrlC('sftp', () => ['-b', '-', 'karaf@127.0.0.1'], 'put');
+      client.process.stdin.end();
+      expect(await client.exited).toBe(0);
+      expect(container.read('etc/safe')).toMatch(/^x+$/);
+      expect(container.read('etc/safe').length).toBeLessThan(20_000_000);
+      expect(await sftp(container, [`reput ${large} /etc/safe`], { program: program('sftp') })).toMatchObject(SUCCESS);
+      expect(container.read('etc/safe') === 'x'.repeat(20_000_000)).toBe(true);
+    });
   });
 
   test('outside those folders keeps what arrived, for resuming', async () => {
@@ -148,108 +192,6 @@ describe('a file', () => {
   });
 });
 
-/** A folder bundle of many files, which logs the versions of those that it finds. */
-function folderBundle(name, version, parts = 1) {
-  const files = Array.from({ length: parts }, (_, index) => `lib/part${index}.js`);
-  return {
-    'package.json': JSON.stringify({ name, version, main: 'index.js' }),
-    'index.js': `const parts = [${files.map((file) => `require('./${file}')`)}];
-      exports.start = ({ log }) => log.info('${name} ${version} runs with ' + [...new Set(parts)]);`,
-    ...Object.fromEntries(files.map((file) => [file, `module.exports = '${version}';`])),
-  };
-}
-
-/** Stands in for ssh, and holds back the request for the fourth part until it gets SIGUSR2. */
-const STALLING_SSH = `#!${process.execPath}
-const ssh = require('node:child_process').spawn('ssh', process.argv.slice(2), { stdio: ['pipe', 1, 2] });
-ssh.on('exit', (status) => process.exit(status));
-let parts = 0;
-process.stdin.on('end', () => ssh.stdin.end()).on('data', (data) => {
-  if (!/part\\d\\.js(?!')/.test(data) || ++parts !== 4) return ssh.stdin.write(data);
-  process.once('SIGUSR2', () => ssh.stdin.write(data));
-  console.error(process.pid + ' stalled');
-});`;
-
-const runsOf = (name) => container.log().match(RegExp(`${name} \\S+ runs with [\\d.,]+`, 'g')) ?? [];
-
-describe.each([
-  ['scp -r', 'modern', []],
-  ['scp -O -r', 'legacy', ['-O']],
-])('a folder bundle sent by %s', (_name, name, flags) => {
-  /** Starts a copy, and waits until it has stalled between two files. */
-  async function copyHalf(bundle, version) {
-    const local = temporaryFolder();
-    writeFiles(join(local, bundle), folderBundle(bundle, version, 6));
-    const ssh = join(local, 'ssh.cjs');
-    writeFileSync(ssh, STALLING_SSH, { mode: 0o755 });
-    const args = [...clientArgs(container), ...flags, '-S', ssh, '-r', join(local, bundle), remote('/deploy/')];
-    const client = converse('scp', args);
-    await client.says('stalled');
-    return { ...client, resume: () => process.kill(Number(/\d+/.exec(client.text())), 'SIGUSR2') };
-  }
-
-  test('is deployed once it is whole, however long the pause, and so is its update', async () => {
-    const bundle = `${name}-paused`;
-    const runs = [];
-    for (const version of ['1.0.0', '2.0.0']) {
-      const client = await copyHalf(bundle, version);
-      if (runs.length > 0) await sleep(PAST_THE_QUIET_MS);
-      expect(debris().length).toBeGreaterThan(2);
-      expect(runsOf(bundle)).toEqual(runs);
-      client.resume();
-      expect(await client.exited).toBe(0);
-      runs.push(`${bundle} ${version} runs with ${version}`);
-      await expect.poll(() => runsOf(bundle)).toEqual(runs);
-    }
-    expect(container.log()).not.toMatch(RegExp(`ERROR.*${bundle}`, 'i'));
-  });
-
-  test('leaves nothing when the client is killed', async () => {
-    (await copyHalf(`${name}-killed`, '1.0.0')).process.kill('SIGKILL');
-    await expect.poll(() => exists(`deploy/${name}-killed`)).toBe(false);
-    expect(debris()).toEqual([]);
-  });
-});
-
-describe('a folder sent by a client that does not mark its end', () => {
-  test('waits for the open files of all its connections, then for a quiet moment', async () => {
-    const [first, second] = [await rawSftp(container), await rawSftp(container)];
-    const { 'lib/part0.js': part, ...rest } = folderBundle('quiet', '1.0.0');
-    for (const folder of ['/deploy/quiet', '/deploy/quiet/lib']) await first.must('mkdir', folder, 0);
-    const handle = await second.open('/deploy/quiet/lib/part0.js');
-    for (const [name, content] of Object.entries(rest)) {
-      await first.put(`/deploy/quiet/${name}.partial`, content);
-      await first.must('rename', `/deploy/quiet/${name}.partial`, `/deploy/quiet/${name}`);
-    }
-    expect(await second.ask('stat', '/deploy/quiet/index.js')).toMatchObject({ size: rest['index.js'].length });
-    first.channel.end();
-    expect(await first.exited).toBe(0);
-    expect(readdirSync(container.path('deploy/quiet'))).toEqual(['lib']);
-    await second.must('write', handle, 0n, part);
-    await second.must('close', handle);
-    await expect.poll(() => runsOf('quiet')).toEqual(['quiet 1.0.0 runs with 1.0.0']);
-  });
-
-  test('stays as it was when the connection drops inside a file', async () => {
-    container.write({ 'deploy/dropped/a': 'old', 'deploy/dropped/b': 'old' });
-    const session = await rawSftp(container);
-    await session.put('/deploy/dropped/a', 'new');
-    await session.open('/deploy/dropped/b');
-    session.client.destroy();
-    await expect.poll(debris).toEqual([]);
-    expect([container.read('deploy/dropped/a'), container.read('deploy/dropped/b')]).toEqual(['old', 'old']);
-  });
-
-  test('can be filled under a hidden name and then renamed', async () => {
-    const session = await rawSftp(container);
-    await session.must('mkdir', '/deploy/.next', 0);
-    await session.put('/deploy/.next/a', 'new');
-    expect(await session.ask('rmdir', '/deploy/.next')).toMatchObject({ message: 'Directory not empty' });
-    await session.must('rename', '/deploy/.next', '/deploy/renamed');
-    expect(container.read('deploy/renamed/a')).toBe('new');
-  });
-});
-
 const canMount = spawnSync('unshare', ['-Urm', 'mount', '-t', 'tmpfs', 'tmpfs', '/tmp']).status === 0;
 if (!canMount) console.warn('Skipping the test of a full disk: this system lets no process mount a tmpfs of its own');
 
@@ -280,4 +222,15 @@ test.skipIf(!canMount)('a full disk leaves the old files, and each client says s
     await expect.poll(() => readdirSync(deploy, { recursive: true }).sort()).toEqual(before);
     expect(await full.exec('cat deploy/file deploy/folder/a')).toMatch(/^old\n?old\n?$/);
   }
+});
+
+test.skipIf(!canMount)('a file that is mounted is written in place', async () => {
+  const local = temporaryFolder();
+  const node = join(local, 'node');
+  const script = `mount --bind ${local}/outside "$KARAF_BASE/etc/mounted" && exec "${process.execPath}" "$@"`;
+  writeFileSync(node, `#!/bin/sh\nexec unshare -Urm sh -c '${script}' node "$@"\n`, { mode: 0o755 });
+  writeFiles(local, { outside: 'the old text' });
+  const mounted = await startContainer({ node, files: { 'etc/mounted': '' } });
+  await (await rawSftp(mounted)).put('/etc/mounted', 'new');
+  expect([readFileSync(join(local, 'outside'), 'utf8'), debrisIn(mounted.base)]).toEqual(['new', []]);
 });

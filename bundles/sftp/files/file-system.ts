@@ -4,10 +4,12 @@ import { CruetError } from 'cruet';
 import { LIMITS } from '../limits.ts';
 import { type Attributes, applyAttributes, describeAttributes, safeMode } from './attributes.ts';
 import { statOrNothing, unlinking } from './disk.ts';
-import { codeOf, denied, exists, notAFolder } from './errors.ts';
+import { codeOf, denied, exists, missing, notAFolder } from './errors.ts';
+import { shownLinkText, storedLinkText } from './link-text.ts';
 import type { OpenFile, OpenMode } from './open-file.ts';
 import { OpenFolder } from './open-folder.ts';
 import { openFile, type View } from './opening.ts';
+import { childOf, withoutLastSlash } from './paths.ts';
 import { cutShort } from './uploads.ts';
 
 export type Handle = OpenFile | OpenFolder;
@@ -28,8 +30,11 @@ export class FileSystem {
 
   /** The last name need not exist: clients ask this of what they are about to make. */
   realPath(name: string): string {
-    return this.#looking(name, true, (path) => {
-      fs.statSync(this.#view.jail.hostPath(posix.dirname(path)));
+    const { jail, access } = this.#view;
+    return this.#reading(name, () => {
+      const path = jail.resolve(name, { passesFiles: true, requireSight: (passed) => access.requireSight(passed) });
+      access.requireSight(path);
+      if (!fs.statSync(jail.hostPath(posix.dirname(path))).isDirectory()) throw notAFolder();
       return path;
     });
   }
@@ -39,7 +44,12 @@ export class FileSystem {
   }
 
   statOrNothing(name: string): fs.Stats | undefined {
-    return this.#looking(name, true, (path) => statOrNothing(this.#locate(path)));
+    try {
+      return this.#looking(name, true, (path) => statOrNothing(this.#locate(path)));
+    } catch (error) {
+      if (['ENOENT', 'ENOTDIR'].includes(codeOf(error))) return undefined;
+      throw error;
+    }
   }
 
   diskSpace(name: string): fs.BigIntStatsFs {
@@ -49,26 +59,33 @@ export class FileSystem {
   readLink(name: string): string {
     const { jail } = this.#view;
     return this.#looking(name, false, (path) => {
+      const text = fs.readlinkSync(this.#locate(path));
       const target = jail.targetOf(path);
-      const text = fs.readlinkSync(jail.hostPath(path));
-      return isAbsolute(text) ? target : text;
+      return isAbsolute(text) ? target : shownLinkText(path, text);
     });
   }
 
-  list(name: string): OpenFolder {
+  list(name: string, { withDots = false } = {}): OpenFolder {
     this.#requireSpareHandle();
-    return this.#looking(name, true, (path) => this.#keep(new OpenFolder(this.#view, path)));
+    return this.#looking(name, true, (path) => this.#keep(new OpenFolder(this.#view, path, withDots)));
   }
 
   async open(name: string, how: OpenMode): Promise<OpenFile> {
     const { jail, access, uploads } = this.#view;
+    if (!how.write && (how.truncate || (how.create && (how.exclusive || !this.statOrNothing(name))))) {
+      // Making or emptying a file is a change, even by a client that will only read it.
+      await (await this.open(name, { ...how, write: true })).close();
+      return this.open(name, { read: true });
+    }
     let path: string | undefined;
     try {
       this.#requireSpareHandle();
-      const allowed = (): string => (how.write ? this.#writable(name) : this.#readable(name));
+      // A link has the name, even one that leads nowhere.
+      const follow = !(how.create && how.exclusive);
+      const allowed = (): string => (how.write ? this.#writable(name, follow) : this.#readable(name));
       path = allowed();
       // A file must not be made in place of the folder that the user meant.
-      if (name.endsWith('/') && !this.stat(name).isDirectory()) throw notAFolder();
+      if (name.endsWith('/')) this.stat(name);
       await this.#view.hardLinks.survey(statOrNothing(jail.hostPath(path)));
       return this.#keep(await openFile(this.#view, allowed(), how));
     } catch (error) {
@@ -80,6 +97,7 @@ export class FileSystem {
 
   async setAttributes(name: string, { size, ...attributes }: Attributes, follow = true): Promise<void> {
     const { access, hardLinks, uploads } = this.#view;
+    follow ||= name.endsWith('/');
     if (size !== undefined && follow) {
       const file = await this.open(name, { write: true });
       await file.setAttributes({ size }).finally(() => file.close());
@@ -98,7 +116,7 @@ export class FileSystem {
   makeFolder(name: string, mode = 0o777): Promise<void> {
     const { jail, uploads } = this.#view;
     return this.#changing(`mkdir ${name}`, () => {
-      const path = this.#vacant(name);
+      const path = this.#vacant(withoutLastSlash(name));
       try {
         fs.mkdirSync(jail.hostPath(path), safeMode(mode, true));
       } catch (error) {
@@ -130,12 +148,14 @@ export class FileSystem {
     const { jail, uploads } = this.#view;
     const check = (): [string, string] => {
       const paths: [string, string] = [this.#movable(fromName), this.#movable(toName)];
-      if (!replace) this.#vacant(toName);
+      const isFolder = fs.lstatSync(this.#locate(paths[0])).isDirectory();
+      if (!isFolder && toName.endsWith('/')) throw notAFolder();
+      if (!replace && statOrNothing(this.#locate(paths[1]))) throw exists();
       return paths;
     };
     return this.#changing(`rename ${fromName} to ${toName}`, async () => {
       let [from, to] = check();
-      if (from === to) return void fs.lstatSync(this.#locate(from));
+      if (from === to) return;
       if (!statOrNothing(jail.hostPath(to))?.isDirectory() && uploads.move(from, to)) return this.#unlink(from, true);
       await uploads.settle(from);
       [from, to] = check();
@@ -149,30 +169,27 @@ export class FileSystem {
     const { jail, uploads } = this.#view;
     return this.#changing(`link ${name} to ${existingName}`, async () => {
       await uploads.settle(this.#writable(existingName));
-      fs.linkSync(jail.hostPath(this.#writable(existingName)), jail.hostPath(this.#vacant(name)));
+      fs.linkSync(jail.hostPath(this.#writable(existingName, false)), jail.hostPath(this.#vacant(name)));
     });
   }
 
-  /** The link is stored as a relative one, which means the same to the client and to the container. */
   symbolicLink(target: string, name: string): Promise<void> {
-    const { jail } = this.#view;
+    const { jail, access } = this.#view;
     return this.#changing(`symlink ${name} to ${target}`, () => {
       const path = this.#vacant(name);
-      const folder = posix.dirname(path);
-      const fromRoot = posix.join('.', target.startsWith('/') ? '' : folder, target);
-      if (fromRoot.split('/')[0] === '..') throw denied('the link would lead outside the base');
-      this.#writable(fromRoot);
-      fs.symlinkSync(posix.relative(folder, `/${fromRoot}`) || '.', jail.hostPath(path));
+      const text = storedLinkText(path, target);
+      access.requireWrite(jail.resolve(childOf(posix.dirname(path), text), { isLinkText: true }));
+      fs.symlinkSync(text, jail.hostPath(path));
     });
   }
 
-  /** From here to `endTree`, the client is copying a whole folder to `name`. */
+  /** From here to `endTree`, the client is making one copy into `name`. Without that end, the copy has failed. */
   beginTree(name: string): void {
-    this.#view.uploads.beginTree(this.#writable(name));
+    this.#view.uploads.beginTree(this.#resolve(name));
   }
 
   endTree(name: string): Promise<void> {
-    return this.#view.uploads.endTree(this.#view.jail.resolve(name));
+    return this.#view.uploads.endTree(this.#resolve(name));
   }
 
   failTree(cause: unknown): void {
@@ -189,28 +206,39 @@ export class FileSystem {
     return this.#view.uploads.standIn(path) ?? this.#view.jail.hostPath(path);
   }
 
+  /** A name that ends in a slash must be that of a folder, if anything has it. */
+  #resolve(name: string, follow = true): string {
+    const { jail, access } = this.#view;
+    const path = jail.resolve(name, { follow, requireSight: (passed) => access.requireSight(passed) });
+    if (!name.endsWith('/') || statOrNothing(this.#locate(path))?.isDirectory() !== false) return path;
+    access.requireSight(path);
+    throw notAFolder();
+  }
+
   #readable(name: string): string {
-    const path = this.#view.jail.resolve(name);
+    const path = this.#resolve(name);
     this.#view.access.requireRead(path);
     return path;
   }
 
   #writable(name: string, follow = true): string {
-    const path = this.#view.jail.resolve(name, follow);
+    const path = this.#resolve(name, follow);
     this.#view.access.requireWrite(path);
     return path;
   }
 
   #movable(name: string): string {
-    const path = this.#view.jail.resolve(name, false);
+    const path = this.#resolve(name, false);
     if (path === '/') throw denied('the base itself must stay where it is');
     this.#view.access.requireWrite(path, true);
+    if (/(^|\/)\.\.?\/*$/.test(name)) throw new CruetError('EBUSY', 'Name the folder itself, not . or ..');
     return path;
   }
 
   #vacant(name: string): string {
     const path = this.#writable(name, false);
     if (statOrNothing(this.#locate(path))) throw exists();
+    if (name.endsWith('/')) throw missing();
     return path;
   }
 
@@ -224,13 +252,18 @@ export class FileSystem {
   }
 
   #looking<T>(name: string, follow: boolean, look: (path: string) => T): T {
-    const { jail, access } = this.#view;
-    try {
-      const path = jail.resolve(name, follow);
-      access.requireSight(path);
+    return this.#reading(name, () => {
+      const path = this.#resolve(name, follow || name.endsWith('/'));
+      this.#view.access.requireSight(path);
       return look(path);
+    });
+  }
+
+  #reading<T>(name: string, read: () => T): T {
+    try {
+      return read();
     } catch (error) {
-      access.recordRefusal(`read ${name}`, error);
+      this.#view.access.recordRefusal(`read ${name}`, error);
       throw error;
     }
   }

@@ -1,54 +1,53 @@
-import { renameSync, rmdirSync, writeFileSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { rmdirSync, writeFileSync } from 'node:fs';
 import { CruetError } from 'cruet';
 import { LIMITS } from '../limits.ts';
-import type { Access } from './access.ts';
 import { type Attributes, applyAttributes } from './attributes.ts';
-import { discard, statOrNothing, syncFolder, unlinking } from './disk.ts';
-import { explain, missing } from './errors.ts';
+import { discard } from './disk.ts';
+import { explain } from './errors.ts';
 import type { Jail } from './jail.ts';
+import type { Journal } from './journal.ts';
+import { putInPlace } from './put-in-place.ts';
 import { markerOf } from './temporary.ts';
 
-/** A client that does not say where its folder ends has finished when it has been quiet for this long. */
+/** A client that stays connected has finished its folder when it has been quiet for this long. */
 const QUIET_MS = 3000;
 
-/** Moves finished files into place in one turn of the event loop, so that no watcher sees some without the others. */
-export async function putInPlace(jail: Jail, temporaries: ReadonlyMap<string, string>): Promise<void> {
-  const folders = new Set([...temporaries.keys()].map((path) => dirname(path)));
-  for (const folder of folders) {
-    // It may have been removed, or swapped for a link, since the upload began.
-    if (jail.resolve(folder) !== folder || !statOrNothing(jail.hostPath(folder))?.isDirectory()) throw missing();
-  }
-  for (const [path, temporary] of temporaries) {
-    unlinking(jail.hostPath(path), () => renameSync(temporary, jail.hostPath(path)));
-  }
-  for (const folder of folders) await syncFolder(jail.hostPath(folder));
+/** A session that sends files into a folder. */
+export interface Sender {
+  discarded(folder: string, failure: CruetError): void;
 }
 
-/** The files on their way into one folder of deploy/. They take effect together, or not at all. */
+interface HeldFile {
+  readonly temporary: string;
+  /** The sessions that were told that this path is stored. It is discarded only if all of them fail. */
+  readonly senders: Set<Sender>;
+}
+
+/**
+ * The files on their way into one folder of deploy/. Those of one session take effect together, or not at all.
+ * Sessions share it because some clients write a file on one connection and rename it on another.
+ */
 export class FolderUpload {
   readonly path: string;
-  /** The finished files: from the path of each to its temporary file. */
-  readonly held = new Map<string, string>();
   /** What clients have set on folders, which putting files into them would undo. */
   readonly times = new Map<string, Attributes['times']>();
-  readonly sessions = new Set<object>();
   /** Files being written, and recursive copies that have yet to end. */
   unfinished = 0;
   isOver = false;
   readonly #jail: Jail;
-  readonly #access: Access;
-  readonly #madeFolders: string[] = [];
-  readonly #timer: NodeJS.Timeout;
-  #failure: CruetError | undefined;
+  readonly #journal: Journal | undefined;
+  readonly #held = new Map<string, HeldFile>();
+  readonly #senders = new Set<Sender>();
+  readonly #failures = new Map<Sender, CruetError>();
+  readonly #madeFolders = new Map<string, Sender>();
+  readonly #timer = setTimeout(() => void this.finish(), QUIET_MS);
   #activeAt = performance.now();
 
-  constructor(path: string, jail: Jail, access: Access) {
+  /** A client that reports nothing as stored before its whole copy has ended needs no `journal`. */
+  constructor(path: string, jail: Jail, journal: Journal | undefined) {
+    this.#journal = journal;
     this.path = path;
     this.#jail = jail;
-    this.#access = access;
-    // A failure has been audited, and there is no request to answer with it.
-    this.#timer = setTimeout(() => this.finish().catch(() => {}), QUIET_MS);
   }
 
   /** A connection that died unnoticed must not hold up the client's next try. */
@@ -56,58 +55,110 @@ export class FolderUpload {
     return !this.isOver && performance.now() - this.#activeAt < QUIET_MS;
   }
 
+  heldPaths(): Iterable<string> {
+    return this.#held.keys();
+  }
+
+  temporaryOf(path: string): string | undefined {
+    return this.#held.get(path)?.temporary;
+  }
+
+  join(sender: Sender): void {
+    this.#senders.add(sender);
+    this.touch();
+  }
+
   touch(): void {
     this.#activeAt = performance.now();
     if (!this.isOver) this.#timer.refresh();
   }
 
-  requireIntact(): void {
-    if (this.#failure) throw this.#failure;
+  requireIntact(sender: Sender): void {
+    const failure = this.#failures.get(sender);
+    if (failure) throw failure;
   }
 
-  madeFolder(path: string): void {
-    this.#madeFolders.push(path);
+  madeFolder(sender: Sender, path: string): void {
+    this.#madeFolders.set(path, sender);
     if (path === this.path) this.#tidy(path, (folder) => writeFileSync(markerOf(folder), '', { flag: 'wx' }));
   }
 
-  hold(path: string, temporary: string): void {
-    this.requireIntact();
-    if (this.held.size >= LIMITS.filesPerFolderUpload) {
+  /** A file is being written. Its writer takes one from `unfinished` when that is over. */
+  open(sender: Sender, temporary: string): void {
+    this.requireIntact(sender);
+    this.#journal?.opened(temporary);
+    this.unfinished++;
+  }
+
+  hold(sender: Sender, path: string, temporary: string): void {
+    this.requireIntact(sender);
+    if (this.#held.size >= LIMITS.filesPerFolderUpload) {
       throw new CruetError('EFBIG', `A folder upload may have ${LIMITS.filesPerFolderUpload} files. Send a .tgz`);
     }
-    this.drop(path);
-    this.held.set(path, temporary);
+    this.#keep(path, temporary, [sender]);
+  }
+
+  move(from: string, to: string): void {
+    const file = this.#held.get(from);
+    if (file) this.#keep(to, file.temporary, file.senders);
+    this.#held.delete(from);
   }
 
   drop(path: string): void {
-    const temporary = this.held.get(path);
+    const temporary = this.temporaryOf(path);
     if (temporary) discard(temporary);
-    this.held.delete(path);
+    this.#held.delete(path);
   }
 
-  /** Throws away what has come, and refuses the rest. */
-  fail(cause: unknown): void {
-    if (this.#failure) return;
-    this.#failure = new CruetError(
-      'SFTP_FOLDER_DISCARDED',
-      `The upload of ${this.path} is discarded: ${explain(cause)}`,
-    );
-    this.#access.recordChange(`upload ${this.path}`, this.#failure);
-    for (const path of [...this.held.keys()]) this.drop(path);
+  /** Throws away what one session has sent, and refuses the rest of it. */
+  fail(sender: Sender, cause: unknown): void {
+    if (this.#failures.has(sender)) return;
+    const message = `The upload of ${this.path} is discarded: ${explain(cause)}`;
+    const failure = new CruetError('SFTP_FOLDER_DISCARDED', message);
+    this.#failures.set(sender, failure);
+    for (const [path, { senders }] of this.#held) if (senders.delete(sender) && senders.size === 0) this.drop(path);
+    sender.discarded(this.path, failure);
   }
 
-  /** Does nothing while something is unfinished. Rejects if the folder was discarded. */
+  /** A session has sent all that it will. Its files wait for no other session. Rejects if they were discarded. */
+  async leave(sender: Sender): Promise<void> {
+    this.#senders.delete(sender);
+    if (this.#senders.size === 0) await this.finish();
+    else await this.#commit([...this.#held].filter(([, { senders }]) => senders.has(sender)));
+    this.requireIntact(sender);
+  }
+
+  /** Puts all that is held in place, unless something is unfinished. */
   async finish(): Promise<void> {
     if (this.unfinished > 0 || this.isOver) return;
     clearTimeout(this.#timer);
     this.isOver = true;
-    await putInPlace(this.#jail, this.held).catch((error) => this.fail(error));
-    if (this.#madeFolders.includes(this.path)) discard(markerOf(this.#jail.hostPath(this.path)));
-    if (this.#failure) {
-      for (const path of this.#madeFolders.reverse()) this.#tidy(path, rmdirSync);
-      throw this.#failure;
+    await this.#commit([...this.#held]);
+    this.#journal?.remove();
+    if (this.#madeFolders.has(this.path)) discard(markerOf(this.#jail.hostPath(this.path)));
+    for (const [path, maker] of [...this.#madeFolders].reverse()) {
+      if (this.#failures.has(maker)) this.#tidy(path, rmdirSync);
     }
     for (const [path, times] of this.times) this.#tidy(path, (folder) => applyAttributes(folder, { times }, false));
+  }
+
+  #keep(path: string, temporary: string, senders: Iterable<Sender>): void {
+    this.#journal?.closed(temporary, path);
+    const earlier = this.#held.get(path)?.senders ?? [];
+    this.drop(path);
+    this.#held.set(path, { temporary, senders: new Set([...earlier, ...senders]) });
+  }
+
+  async #commit(files: readonly [string, HeldFile][]): Promise<void> {
+    for (const [path] of files) this.#held.delete(path);
+    try {
+      await putInPlace(this.#jail, new Map(files.map(([path, { temporary }]) => [path, temporary])));
+    } catch (error) {
+      for (const [, { temporary, senders }] of files) {
+        discard(temporary);
+        for (const sender of senders) this.fail(sender, error);
+      }
+    }
   }
 
   #tidy(path: string, action: (hostPath: string) => void): void {

@@ -11,6 +11,8 @@ export interface OpenMode {
   readonly append?: boolean;
   readonly create?: boolean;
   readonly truncate?: boolean;
+  /** The old content is to be replaced, but stays until the caller sets the size: it may be the client's source. */
+  readonly overwrite?: boolean;
   readonly exclusive?: boolean;
   /** The permissions of a new file. */
   readonly mode?: number;
@@ -40,11 +42,6 @@ export class OpenFile {
     return this.#parts.upload?.path ?? this.#parts.path;
   }
 
-  /** Whether it takes effect only at its close. */
-  get isTemporary(): boolean {
-    return this.#parts.upload !== undefined;
-  }
-
   stat(): Stats {
     this.#parts.access.requireRead(this.path);
     return fstatSync(this.#parts.fd);
@@ -64,12 +61,17 @@ export class OpenFile {
     this.#written += data.length;
   }
 
+  truncate(size: number): Promise<void> {
+    const { fd } = this.#parts;
+    return this.#change(async () => (fstatSync(fd).size === size ? undefined : truncate(fd, size)));
+  }
+
   async setAttributes(attributes: Attributes): Promise<void> {
     const { fd, access, upload } = this.#parts;
     const { size } = attributes;
     const action = `setstat ${this.path} ${describeAttributes(attributes)}`;
     try {
-      if (size !== undefined) await this.#change(() => truncate(fd, size));
+      if (size !== undefined) await this.truncate(size);
       access.requireWrite(this.path);
       applyAttributes(fd, attributes, access.isAdmin);
     } catch (error) {

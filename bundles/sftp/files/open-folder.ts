@@ -1,4 +1,4 @@
-import { type Dir, opendirSync, type Stats } from 'node:fs';
+import { type Dir, lstatSync, opendirSync, type Stats } from 'node:fs';
 import { posix, sep } from 'node:path';
 import { statOrNothing } from './disk.ts';
 import { missing } from './errors.ts';
@@ -19,9 +19,11 @@ export class OpenFolder {
   readonly #dir: Dir;
   /** The names of uploads that the listing has yet to show. */
   readonly #awaited: Set<string>;
+  readonly #dots: string[];
   #exhausted = false;
 
-  constructor(view: View, path: string) {
+  constructor(view: View, path: string, withDots: boolean) {
+    this.#dots = withDots ? ['.', '..'] : [];
     this.path = path;
     this.#view = view;
     this.#dir = opendirSync(view.jail.hostPath(path), { encoding: 'latin1', bufferSize: 128 });
@@ -35,7 +37,11 @@ export class OpenFolder {
     access.requireSight(this.path);
     if (jail.resolve(this.path) !== this.path) throw missing();
     const prefix = Buffer.from(jail.hostPath(this.path) + sep);
-    const entries: Entry[] = [];
+    // The base is its own parent.
+    const entries: Entry[] = this.#dots.splice(0).map((name) => ({
+      name: Buffer.from(name),
+      stats: lstatSync(jail.hostPath(posix.join(this.path, name))),
+    }));
     while (entries.length < count) {
       const name = this.#nextName();
       if (!name) break;

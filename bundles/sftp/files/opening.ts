@@ -27,12 +27,12 @@ export async function openFile(view: View, path: string, how: OpenMode): Promise
   const existing = statOrNothing(source);
   if (existing && how.create && how.exclusive) throw exists();
   if (existing?.isDirectory()) throw new CruetError('EISDIR', 'Is a directory');
-  if (existing && !existing.isFile()) throw new CruetError('EINVAL', 'Not a regular file');
+  if (existing && !existing.isFile()) throw new CruetError('ENXIO', 'Not a regular file');
 
   const upload = how.write ? uploads.inFlight(path) : undefined;
   const liveFolder = how.write && !upload ? jail.liveFolderOf(path) : undefined;
   // Replacing a name leaves the content under the file's other names alone.
-  if (!liveFolder || !how.truncate) hardLinks.require(existing);
+  if (!liveFolder || keepsContent(how)) hardLinks.require(existing);
   if (liveFolder) return openUpload(view, { path, how, liveFolder, source, existing });
 
   const fd = openSync(source, flagsOf(how) | (how.write && how.create ? O_CREAT : 0), safeMode(how.mode ?? 0o666));
@@ -62,7 +62,7 @@ async function openUpload({ access, uploads }: View, replacement: Replacement): 
     const fd = openSync(upload.temporary, flagsOf(how) | O_CREAT | O_EXCL, mode);
     file = new OpenFile({ fd, path, how, upload, access, uploads });
     if (existing) inherit(fd, existing);
-    if (existing && !how.truncate) {
+    if (existing && keepsContent(how)) {
       upload.wanted = false;
       await copy(openSync(source, O_RDONLY | SAFE_OPEN), fd);
     }
@@ -72,6 +72,10 @@ async function openUpload({ access, uploads }: View, replacement: Replacement): 
     await (file ? file.close(error) : uploads.end(upload));
     throw error;
   }
+}
+
+function keepsContent({ truncate, overwrite }: OpenMode): boolean {
+  return !truncate && !overwrite;
 }
 
 function flagsOf({ read, write, append }: OpenMode): number {

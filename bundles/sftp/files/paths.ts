@@ -7,6 +7,15 @@ export function normalize(name: string): string {
   return posix.resolve('/', name);
 }
 
+/** Unlike `join`, this leaves `..` alone: after a symbolic link, only the disk can say where it leads. */
+export function childOf(folder: string, name: string): string {
+  return folder.endsWith('/') ? folder + name : `${folder}/${name}`;
+}
+
+export function withoutLastSlash(name: string): string {
+  return name.replace(/(?<=[^/])\/+$/, '');
+}
+
 export function expandHome(name: string): string {
   return name.replace(/^~[^/]*/, '/');
 }

@@ -12,8 +12,8 @@ export function liveFolders({ deploy, etc, base }: Paths): string[] {
   return [deploy, etc, join(base, 'system')];
 }
 
-export function temporaryName(): string {
-  return `${TEMPORARY_PREFIX}${randomBytes(8).toString('hex')}.tmp`;
+export function temporaryName(prefix = TEMPORARY_PREFIX): string {
+  return `${prefix}${randomBytes(8).toString('hex')}.tmp`;
 }
 
 /** An empty file that lies beside a folder for as long as that is new and its upload is unfinished. */
@@ -42,7 +42,7 @@ function removeIfEmpty(folder: string): void {
   if (namesIn(folder).length === 0) rmdirSync(folder);
 }
 
-function namesIn(folder: string): string[] {
+export function namesIn(folder: string): string[] {
   try {
     return readdirSync(folder);
   } catch {

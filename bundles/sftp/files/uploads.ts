@@ -1,13 +1,15 @@
-import { statSync } from 'node:fs';
+import { accessSync, constants, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { CruetError } from 'cruet';
 import type { Access } from './access.ts';
 import type { Attributes } from './attributes.ts';
 import { discard, statOrNothing } from './disk.ts';
 import { exists, isOutOfRoom, notAFolder } from './errors.ts';
-import { FolderUpload, putInPlace } from './folder-upload.ts';
+import { FolderUpload, type Sender } from './folder-upload.ts';
 import type { Jail } from './jail.ts';
+import { Journal } from './journal.ts';
 import { isWithin } from './paths.ts';
+import { putInPlace } from './put-in-place.ts';
 import type { SparedFiles } from './spared-files.ts';
 import { temporaryName } from './temporary.ts';
 
@@ -36,21 +38,28 @@ export function cutShort(): CruetError {
 }
 
 /** One session's uploads into the live folders. It sees them as if they were in place already; the container does not. */
-export class Uploads {
+export class Uploads implements Sender {
   readonly #jail: Jail;
   readonly #access: Access;
   readonly #shared: Map<string, FolderUpload>;
   readonly #spared: SparedFiles;
+  readonly #warn: (message: string) => void;
   readonly #inFlight = new Map<string, Upload>();
   readonly #joined = new Map<string, FolderUpload>();
-  /** The recursive copy under way, if the client has announced one. */
+  /** The recursive copy under way, if the client is one that marks its end. */
   #tree: { readonly root: string; readonly folders: Set<FolderUpload> } | undefined;
 
-  constructor(jail: Jail, access: Access, user: UserState, spared: SparedFiles) {
+  constructor(jail: Jail, access: Access, user: UserState, spared: SparedFiles, warn: (message: string) => void) {
+    this.#warn = warn;
     this.#spared = spared;
     this.#jail = jail;
     this.#access = access;
     this.#shared = user.folders;
+  }
+
+  discarded(folder: string, failure: CruetError): void {
+    this.#access.recordChange(`upload ${folder}`, failure);
+    this.#warn(failure.message);
   }
 
   inFlight(path: string): Upload | undefined {
@@ -59,12 +68,12 @@ export class Uploads {
 
   /** The temporary file that stands for a path, if there is one. */
   standIn(path: string): string | undefined {
-    return this.#inFlight.get(path)?.temporary ?? this.#folderAt(path)?.held.get(path);
+    return this.#inFlight.get(path)?.temporary ?? this.#folderAt(path)?.temporaryOf(path);
   }
 
   /** The paths in and below a folder that have a stand-in. */
   below(folder: string): string[] {
-    const paths = new Set([...this.#inFlight.keys(), ...(this.#folderAt(folder)?.held.keys() ?? [])]);
+    const paths = new Set([...this.#inFlight.keys(), ...(this.#folderAt(folder)?.heldPaths() ?? [])]);
     return [...paths].filter((path) => path !== folder && isWithin(folder, path));
   }
 
@@ -73,13 +82,14 @@ export class Uploads {
     const parent = this.#jail.hostPath(dirname(path));
     const stats = statSync(parent);
     if (!stats.isDirectory()) throw notAFolder();
+    // A refusal must come now: once a held file is closed, its client takes it for stored.
+    if (!statOrNothing(this.#jail.hostPath(path))) accessSync(parent, constants.W_OK | constants.X_OK);
     const top = this.#jail.hostPath(liveFolder);
     // A rename cannot cross into another file system.
     const home = statSync(top).dev === stats.dev ? top : parent;
     const folder = this.#jail.deployEntryOf(path) === path ? undefined : this.#join(path);
-    folder?.requireIntact();
-    if (folder) folder.unfinished++;
     const temporary = join(home, temporaryName());
+    folder?.open(this, temporary);
     const upload = { path, temporary, folder, exclusive, handles: 1, wanted: true };
     this.#inFlight.set(path, upload);
     return upload;
@@ -108,12 +118,12 @@ export class Uploads {
       this.#spared.release(path);
       if (wasRemoved || !upload.wanted) return discard(temporary);
       if (upload.exclusive && statOrNothing(this.#jail.hostPath(path))) throw exists();
-      if (folder) folder.hold(path, temporary);
+      if (folder) folder.hold(this, path, temporary);
       else await putInPlace(this.#jail, new Map([[path, temporary]]));
     } catch (error) {
       discard(temporary);
       this.#spared.spare(path);
-      folder?.fail(error);
+      folder?.fail(this, error);
       throw error;
     } finally {
       if (folder) folder.unfinished--;
@@ -128,12 +138,13 @@ export class Uploads {
   }
 
   madeFolder(path: string): void {
-    this.#join(path)?.madeFolder(path);
+    this.#join(path)?.madeFolder(this, path);
   }
 
   /** Something could not be made at all. That spoils its folder, unless a user at a prompt has merely mistyped. */
   missed(path: string, error: unknown): void {
-    if (isOutOfRoom(error) || (this.#tree && isWithin(this.#tree.root, path))) this.#folderAt(path)?.fail(error);
+    const spoils = isOutOfRoom(error) || (this.#tree && isWithin(this.#tree.root, path));
+    if (spoils && this.#folderAt(path)) this.#join(path)?.fail(this, error);
   }
 
   /** Forgets the stand-in of a path, and tells whether there was one. */
@@ -148,14 +159,14 @@ export class Uploads {
   move(from: string, to: string): boolean {
     const upload = this.#inFlight.get(from);
     const folder = this.#folderAt(from);
-    const held = folder?.held.get(from);
+    const held = folder?.temporaryOf(from);
     const keepsCompany = upload && !upload.folder ? this.#isLoose(to) : folder && to.startsWith(`${folder.path}/`);
     if (!(upload || held) || !keepsCompany) return false;
     if (!statSync(this.#jail.hostPath(dirname(to))).isDirectory()) throw notAFolder();
-    this.remove(to);
+    this.#inFlight.delete(to);
     this.#inFlight.delete(from);
-    folder?.held.delete(from);
-    if (held) folder?.hold(to, held);
+    folder?.move(from, to);
+    folder?.touch();
     this.#spared.release(from);
     if (upload) this.#inFlight.set(to, Object.assign(upload, { path: to, wanted: true }));
     return true;
@@ -176,22 +187,28 @@ export class Uploads {
     this.#join(root);
   }
 
-  /** Does nothing unless `root` is that of the recursive copy. */
+  /** Does nothing unless `root` is that of the recursive copy, and its files are closed. */
   async endTree(root: string): Promise<void> {
-    if (root === this.#tree?.root) await allOf(this.#closeTree().map((folder) => folder.finish()));
+    if (root === this.#tree?.root && this.#inFlight.size === 0) await this.#leave(this.#closeTree());
   }
 
   failTree(cause: unknown): void {
-    for (const folder of this.#tree?.folders ?? []) folder.fail(cause);
+    for (const folder of this.#tree?.folders ?? []) folder.fail(this, cause);
   }
 
   /** The session is over, and its files are closed. */
   async release(): Promise<void> {
     this.failTree(cutShort());
     this.#closeTree();
-    const folders = [...this.#joined.values()];
-    for (const folder of folders) folder.sessions.delete(this);
-    await allOf(folders.filter(({ sessions }) => sessions.size === 0).map((folder) => folder.finish()));
+    await this.#leave([...this.#joined.values()]);
+  }
+
+  /** Waits for every folder, even after a failure. */
+  async #leave(folders: readonly FolderUpload[]): Promise<void> {
+    for (const { path } of folders) this.#joined.delete(path);
+    const work = folders.map((folder) => folder.leave(this));
+    await Promise.allSettled(work);
+    await Promise.all(work);
   }
 
   #closeTree(): FolderUpload[] {
@@ -220,22 +237,15 @@ export class Uploads {
     let folder = this.#folderAt(path);
     if (!folder) {
       for (const map of [this.#joined, this.#shared]) for (const [key, { isOver }] of map) if (isOver) map.delete(key);
-      folder = new FolderUpload(entry, this.#jail, this.#access);
+      folder = new FolderUpload(entry, this.#jail, tree ? undefined : new Journal(this.#jail, entry));
       if (!tree) this.#shared.set(entry, folder);
     }
     this.#joined.set(entry, folder);
-    folder.sessions.add(this);
-    folder.touch();
+    folder.join(this);
     if (tree && !tree.folders.has(folder)) {
       tree.folders.add(folder);
       folder.unfinished++;
     }
     return folder;
   }
-}
-
-/** Waits for every one, even after a failure. */
-async function allOf(work: readonly Promise<void>[]): Promise<void> {
-  await Promise.allSettled(work);
-  await Promise.all(work);
 }

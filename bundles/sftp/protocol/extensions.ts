@@ -11,8 +11,8 @@ import { encode, nameReply, type Packet, REPLY } from './wire.ts';
 const LONGEST_NAME = 255n;
 
 const HANDLERS: Readonly<Record<string, Handler>> = {
-  'limits@openssh.com'(packet, { habits }) {
-    const limits = [LIMITS.packetBytes, LIMITS.dataBytes, habits.chooseWriteSize(), LIMITS.handlesPerSession];
+  'limits@openssh.com'(packet) {
+    const limits = [LIMITS.packetBytes, LIMITS.dataBytes, LIMITS.dataBytes, LIMITS.handlesPerSession];
     return encode(REPLY.extended, [packet.id, ...limits.map(BigInt)]);
   },
   'posix-rename@openssh.com': (packet, { files }) => files.rename(packet.text(), packet.text(), true),
@@ -45,7 +45,7 @@ async function copyData(packet: Packet, { files, handles, signal }: Session): Pr
   const to = packet.uint64();
   const [sourceStats, targetStats] = [source.stat(), target.stat()];
   if (sourceStats.ino === targetStats.ino && sourceStats.dev === targetStats.dev) {
-    throw new CruetError('EINVAL', 'A file cannot be copied onto itself');
+    throw new CruetError('SFTP_SAME_FILE', 'A file cannot be copied onto itself');
   }
   // A length of 0 means up to the end: where that is now, since a log may grow for ever.
   const length = asked || Math.max(sourceStats.size - from, 0);

@@ -1,11 +1,8 @@
-import { codeOf } from '../files/errors.ts';
 import type { FileSystem } from '../files/file-system.ts';
 import { OpenFile } from '../files/open-file.ts';
-import { cutShort } from '../files/uploads.ts';
 import { LIMITS } from '../limits.ts';
 import type { Handles } from './handles.ts';
 import { longName } from './long-name.ts';
-import type { OpenSshHabits } from './openssh-habits.ts';
 import { attributeFields, encode, nameReply, type Packet, REPLY, REQUEST, STATUS, statusReply } from './wire.ts';
 
 const OPEN = { read: 1, write: 2, append: 4, create: 8, truncate: 16, exclusive: 32 } as const;
@@ -16,7 +13,6 @@ const DATA_HEADER_BYTES = 13;
 export interface Session {
   readonly files: FileSystem;
   readonly handles: Handles;
-  readonly habits: OpenSshHabits;
   readonly signal: AbortSignal;
   /** One reply is sent before the next is made, so one buffer serves every read. */
   readBuffer?: Buffer;
@@ -29,18 +25,12 @@ export const HANDLERS: Readonly<Record<number, Handler>> = {
   [REQUEST.open]: open,
   [REQUEST.read]: read,
   [REQUEST.readdir]: readFolder,
-  [REQUEST.mkdir]: makeFolder,
-  [REQUEST.close](packet, { handles, habits }) {
-    const handle = handles.any(packet, { forget: true });
-    if (handle instanceof OpenFile && handle.isTemporary && habits.gaveUp(handle)) handle.spoil(cutShort());
-    return handle.close();
-  },
-  [REQUEST.write](packet, { handles, habits }) {
+  [REQUEST.mkdir]: (packet, { files }) => files.makeFolder(packet.text(), packet.attributes().mode),
+  [REQUEST.close]: (packet, { handles }) => handles.any(packet, { forget: true }).close(),
+  [REQUEST.write](packet, { handles }) {
     const file = handles.file(packet);
     const position = packet.uint64();
-    const data = packet.bytes();
-    habits.wrote(file, position, data.length);
-    return file.write(data, position);
+    return file.write(packet.bytes(), position);
   },
   [REQUEST.stat]: (packet, { files }) =>
     encode(REPLY.attrs, [packet.id, ...attributeFields(files.stat(packet.text()))]),
@@ -51,25 +41,18 @@ export const HANDLERS: Readonly<Record<number, Handler>> = {
     const stats = handle instanceof OpenFile ? handle.stat() : files.stat(handle.path);
     return encode(REPLY.attrs, [packet.id, ...attributeFields(stats)]);
   },
-  async [REQUEST.setstat](packet, { files }) {
-    const name = packet.text();
-    await files.setAttributes(name, packet.attributes()).finally(() => files.endTree(name));
-  },
-  [REQUEST.fsetstat](packet, { files, handles, habits }) {
+  [REQUEST.setstat]: (packet, { files }) => files.setAttributes(packet.text(), packet.attributes()),
+  [REQUEST.fsetstat](packet, { files, handles }) {
     const handle = handles.any(packet);
     const attributes = packet.attributes();
-    if (!(handle instanceof OpenFile)) return files.setAttributes(handle.path, attributes);
-    if (attributes.size !== undefined) habits.statedSize(handle);
-    return handle.setAttributes(attributes);
+    return handle instanceof OpenFile ? handle.setAttributes(attributes) : files.setAttributes(handle.path, attributes);
   },
-  [REQUEST.opendir]: (packet, { files, handles }) => handles.add(packet.id, files.list(packet.text())),
+  [REQUEST.opendir]: (packet, { files, handles }) =>
+    handles.add(packet.id, files.list(packet.text(), { withDots: true })),
   [REQUEST.remove]: (packet, { files }) => files.remove(packet.text()),
   [REQUEST.rmdir]: (packet, { files }) => files.removeFolder(packet.text()),
   [REQUEST.rename]: (packet, { files }) => files.rename(packet.text(), packet.text(), false),
-  [REQUEST.realpath](packet, { files, habits }) {
-    habits.justResolved = files.realPath(packet.text());
-    return nameReply(packet.id, habits.justResolved);
-  },
+  [REQUEST.realpath]: (packet, { files }) => nameReply(packet.id, files.realPath(packet.text())),
   [REQUEST.readlink]: (packet, { files }) => nameReply(packet.id, files.readLink(packet.text())),
   // The target comes first, against the draft: OpenSSH sends it so, and other clients have followed.
   [REQUEST.symlink]: (packet, { files }) => files.symbolicLink(packet.text(), packet.text()),
@@ -114,17 +97,4 @@ function readFolder(packet: Packet, { handles }: Session): Buffer {
   const now = Date.now();
   const fields = entries.flatMap((entry) => [entry.name, longName(entry, now), ...attributeFields(entry.stats)]);
   return encode(REPLY.name, [packet.id, entries.length, ...fields]);
-}
-
-async function makeFolder(packet: Packet, { files, habits }: Session): Promise<void> {
-  const name = packet.text();
-  const { mode } = packet.attributes();
-  const startsTree = habits.startsTree(name, mode);
-  try {
-    await files.makeFolder(name, mode);
-  } catch (error) {
-    if (startsTree && codeOf(error) === 'EEXIST' && files.stat(name).isDirectory()) files.beginTree(name);
-    throw error;
-  }
-  if (startsTree) files.beginTree(name);
 }

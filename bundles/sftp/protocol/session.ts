@@ -6,7 +6,7 @@ import { codeOf, explain, isOutOfRoom } from '../files/errors.ts';
 import type { FileSystem } from '../files/file-system.ts';
 import { ADVERTISED, extensionHandler } from './extensions.ts';
 import { Handles } from './handles.ts';
-import { OpenSshHabits } from './openssh-habits.ts';
+import { recogniseScp } from './openssh-scp.ts';
 import { HANDLERS, type Session } from './requests.ts';
 import { encode, type Packet, REPLY, REQUEST, readPacket, STATUS, statusReply } from './wire.ts';
 
@@ -20,6 +20,8 @@ const STATUS_OF: Readonly<Record<string, number>> = {
   EPERM: STATUS.denied,
   EROFS: STATUS.denied,
   EBADMSG: STATUS.badMessage,
+  EINVAL: STATUS.badMessage,
+  ENAMETOOLONG: STATUS.badMessage,
   ENOSYS: STATUS.unsupported,
 };
 
@@ -36,9 +38,13 @@ export async function serveSftp(channel: SshChannel, files: FileSystem): Promise
   }
   await channel.write(encode(REPLY.version, [VERSION, ...ADVERTISED]));
 
-  const session: Session = { files, handles: new Handles(), habits: new OpenSshHabits(), signal: channel.signal };
+  const session: Session = { files, handles: new Handles(), signal: channel.signal };
   let saidOutOfRoom = false;
-  for (let packet = await readPacket(input); packet && !channel.signal.aborted; packet = await readPacket(input)) {
+  const showsScp = recogniseScp(channel.clientSoftware);
+  for (let packet = await readPacket(input); packet; packet = await readPacket(input)) {
+    // A client may leave without waiting for its last answers. What it wrote and closed still counts.
+    if (channel.signal.aborted && packet.type === REQUEST.read) continue;
+    if (showsScp(packet)) files.beginTree('/');
     let reply: Buffer;
     try {
       reply = (await answer(packet, session)) ?? statusReply(packet.id, STATUS.ok, 'Success');
@@ -48,9 +54,9 @@ export async function serveSftp(channel: SshChannel, files: FileSystem): Promise
       if (isOutOfRoom(error) && !saidOutOfRoom) await channel.writeError(`sftp: ${explain(error)}\n`);
       saidOutOfRoom ||= isOutOfRoom(error);
     }
-    if (packet.type !== REQUEST.realpath) session.habits.justResolved = undefined;
     await channel.write(reply);
   }
+  if (!channel.signal.aborted) await files.endTree('/');
   return 0;
 }
 

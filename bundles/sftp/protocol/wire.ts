@@ -64,6 +64,12 @@ export class Packet {
     this.id = this.uint32();
   }
 
+  /** Whether this is a request of that type whose first field is that text. It reads nothing. */
+  is(type: number, text: string): boolean {
+    const wanted = encode(type, [this.id, text]).subarray(4);
+    return wanted.equals(this.#bytes.subarray(0, wanted.length));
+  }
+
   uint32(): number {
     return this.#bytes.readUInt32BE(this.#advance(4));
   }

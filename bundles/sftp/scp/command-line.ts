@@ -3,7 +3,7 @@ import { CruetError } from 'cruet';
 /** A word as a POSIX shell would pass it on. */
 export interface Word {
   readonly text: string;
-  /** The text with a backslash before each wildcard and backslash that was quoted. */
+  /** The text with a backslash before each wildcard, brace, comma and backslash that was quoted. */
   readonly pattern: string;
 }
 
@@ -30,7 +30,7 @@ export function splitWords(line: string): Word[] {
       continue;
     }
     const text = bare ?? single ?? escaped ?? (double ?? '').replace(/\\(["\\$`])/g, '$1');
-    const pattern = bare ?? text.replace(/[*?[\\~]/g, '\\$&');
+    const pattern = bare ?? text.replace(/[*?[\\~{},]/g, '\\$&');
     const before = inWord ? words.pop() : undefined;
     words.push({ text: (before?.text ?? '') + text, pattern: (before?.pattern ?? '') + pattern });
     inWord = true;

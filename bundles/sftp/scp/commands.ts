@@ -1,9 +1,11 @@
 import type { SshChannel } from 'cruet/ssh';
 import { codeOf, explain } from '../files/errors.ts';
 import type { FileSystem } from '../files/file-system.ts';
-import { expandHome, normalize } from '../files/paths.ts';
+import { expandHome, withoutLastSlash } from '../files/paths.ts';
+import { LIMITS } from '../limits.ts';
+import { expandBraces } from './braces.ts';
 import { parseScp, splitWords, usage, type Word } from './command-line.ts';
-import { expand, hasWildcard } from './glob.ts';
+import { expand, hasWildcard, literalOf } from './glob.ts';
 import { Peer } from './peer.ts';
 import { Receiver } from './receiver.ts';
 import { formatRecord } from './records.ts';
@@ -21,7 +23,7 @@ export async function serveCommand(channel: SshChannel, files: FileSystem, comma
   const mode = isChmod ? octal(operands.shift()?.text) : 0o777 & ~octal(UMASK.exec(commandLine)?.[1] ?? '0');
   if (operands.length === 0) throw usage('Give a path');
   let status = 0;
-  for (const path of operands.map(pathOf)) {
+  for (const path of await expandWords(files, operands)) {
     try {
       await (isChmod ? files.setAttributes(path, { mode }) : makeFolders(files, path, mode));
     } catch (error) {
@@ -35,13 +37,11 @@ export async function serveCommand(channel: SshChannel, files: FileSystem, comma
 async function scp(peer: Peer, files: FileSystem, words: readonly Word[]): Promise<number> {
   try {
     const command = parseScp(words);
-    // Clients leave it to the user to quote a space, which few expect.
-    const whole = command.paths.map(pathOf).join(' ') || '/';
     if (command.direction === 'receive') {
-      await new Receiver(peer, files, command).receive(whole);
+      await new Receiver(peer, files, command).receive(await targetOf(files, command.paths));
     } else if (await peer.isConfirmed()) {
       const sender = new Sender(peer, files, command);
-      for (const path of await sourcesOf(files, whole, command.paths)) await sender.send(path);
+      for (const path of await sourcesOf(files, command.paths)) await sender.send(withoutLastSlash(path));
     }
   } catch (error) {
     await peer.channel.write(formatRecord({ type: 'fatal', message: `scp: ${explain(error)}` }));
@@ -50,19 +50,40 @@ async function scp(peer: Peer, files: FileSystem, words: readonly Word[]): Promi
   return peer.hasFailed ? 1 : 0;
 }
 
-async function sourcesOf(files: FileSystem, whole: string, words: readonly Word[]): Promise<string[]> {
-  if (words.length === 0 || (words.length > 1 && files.statOrNothing(whole))) return [whole];
+async function targetOf(files: FileSystem, words: readonly Word[]): Promise<string> {
+  if (words.length !== 1) return asOnePath(words);
+  const [target = '/', ...others] = await expandWords(files, words);
+  if (others.length > 0) throw usage('The target is ambiguous: it stands for several paths. Quote it');
+  return target || '/';
+}
+
+async function sourcesOf(files: FileSystem, words: readonly Word[]): Promise<string[]> {
+  const whole = asOnePath(words);
+  return words.length === 0 || (words.length > 1 && files.statOrNothing(whole)) ? [whole] : expandWords(files, words);
+}
+
+/** Clients leave it to the user to quote a space, which few expect. */
+function asOnePath(words: readonly Word[]): string {
+  return words.map(({ pattern }) => pathOf(pattern)).join(' ') || '/';
+}
+
+/** What a shell would make of the words: braces first, then wildcards. */
+async function expandWords(files: FileSystem, words: readonly Word[]): Promise<string[]> {
   const paths: string[] = [];
   for (const word of words) {
-    const matches = hasWildcard(word.pattern) ? await expand(files, expandHome(word.pattern)) : [];
-    paths.push(...(matches.length > 0 ? matches : [pathOf(word)]));
+    for (const pattern of expandBraces(word.pattern)) {
+      await files.refreshRoles();
+      const matches = hasWildcard(pattern) ? await expand(files, expandHome(pattern)) : [];
+      paths.push(...(matches.length > 0 ? matches : [pathOf(pattern)]));
+      if (paths.length > LIMITS.scpMatches) throw usage(`A command may name ${LIMITS.scpMatches} files. Use -r`);
+    }
   }
   return paths;
 }
 
 async function makeFolders(files: FileSystem, name: string, mode: number): Promise<void> {
   let path = '';
-  for (const part of normalize(name).split('/').slice(1)) {
+  for (const part of name.split('/').filter(Boolean)) {
     path += `/${part}`;
     if (files.statOrNothing(path)?.isDirectory()) continue;
     await files.makeFolder(path, mode).catch((error) => {
@@ -72,8 +93,8 @@ async function makeFolders(files: FileSystem, name: string, mode: number): Promi
   }
 }
 
-function pathOf({ text, pattern }: Word): string {
-  return pattern.startsWith('~') ? expandHome(text) : text;
+function pathOf(pattern: string): string {
+  return literalOf(expandHome(pattern));
 }
 
 function octal(text = ''): number {

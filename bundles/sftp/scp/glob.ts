@@ -1,7 +1,7 @@
 // With legacy SCP it is the server's shell that expands wildcards.
-import { posix } from 'node:path';
 import type { FileSystem } from '../files/file-system.ts';
 import type { OpenFolder } from '../files/open-folder.ts';
+import { childOf } from '../files/paths.ts';
 import { LIMITS } from '../limits.ts';
 import { usage } from './command-line.ts';
 
@@ -16,7 +16,7 @@ export async function expand(files: FileSystem, pattern: string): Promise<string
   let paths = ['/'];
   for (const part of pattern.split('/').filter(Boolean)) {
     if (!hasWildcard(part)) {
-      paths = paths.map((path) => posix.join(path, part.replace(/\\(.)/gs, '$1')));
+      paths = paths.map((path) => childOf(path, literalOf(part)));
       continue;
     }
     const matches = matcherOf(part);
@@ -26,7 +26,7 @@ export async function expand(files: FileSystem, pattern: string): Promise<string
       const folder = files.list(path);
       try {
         for await (const name of namesIn(files, folder)) {
-          if (matches(name)) found.push(posix.join(path, name));
+          if (matches(name)) found.push(childOf(path, name));
           if (found.length > LIMITS.scpMatches) throw usage(`A wildcard may match ${LIMITS.scpMatches} files. Use -r`);
         }
       } finally {
@@ -35,7 +35,11 @@ export async function expand(files: FileSystem, pattern: string): Promise<string
     }
     paths = found.sort();
   }
-  return paths.filter((path) => files.statOrNothing(path));
+  return paths.filter((path) => files.statOrNothing(pattern.endsWith('/') ? `${path}/` : path));
+}
+
+export function literalOf(pattern: string): string {
+  return pattern.replace(/\\(.)/gs, '$1');
 }
 
 export function hasWildcard(pattern: string): boolean {

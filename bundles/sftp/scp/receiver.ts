@@ -1,10 +1,10 @@
-import { posix } from 'node:path';
 import { CruetError } from 'cruet';
 import { OPEN_FILE_ROLES_MS } from '../files/access.ts';
 import type { Attributes } from '../files/attributes.ts';
 import { notAFolder } from '../files/errors.ts';
 import type { FileSystem } from '../files/file-system.ts';
 import type { OpenFile } from '../files/open-file.ts';
+import { childOf } from '../files/paths.ts';
 import { cutShort } from '../files/uploads.ts';
 import { LIMITS } from '../limits.ts';
 import { type ScpCommand, usage } from './command-line.ts';
@@ -52,7 +52,7 @@ export class Receiver {
         await this.#leave();
       } else {
         const folder = this.#entered.at(-1)?.path ?? (isFolder ? target : undefined);
-        const path = folder === undefined ? target : posix.join(folder, record.name);
+        const path = folder === undefined ? target : childOf(folder, record.name);
         const attributes = { times, mode: this.#command.preserve ? record.mode : undefined };
         await (record.type === 'file' ? this.#store(path, record, attributes) : this.#enter(path, record, attributes));
       }
@@ -65,7 +65,7 @@ export class Receiver {
     const peer = this.#peer;
     let file: OpenFile;
     try {
-      file = await this.#files.open(path, { write: true, create: true, truncate: true, mode });
+      file = await this.#files.open(path, { write: true, create: true, overwrite: true, mode });
     } catch (error) {
       return this.#refuse(path, error);
     }
@@ -80,6 +80,7 @@ export class Receiver {
     }
     // libssh2, and so curl, ends its input in place of confirming.
     if (!(await peer.input.isAtEnd()) && !(await peer.isConfirmed())) spoil(cutShort());
+    await file.truncate(size).catch(spoil);
     if (attributes.times || attributes.mode !== undefined) await file.setAttributes(attributes).catch(spoil);
     await this.#answer(path, file.close());
   }

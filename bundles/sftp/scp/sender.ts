@@ -6,7 +6,7 @@ import { pump } from '../files/disk.ts';
 import type { FileSystem } from '../files/file-system.ts';
 import type { OpenFile } from '../files/open-file.ts';
 import type { OpenFolder } from '../files/open-folder.ts';
-import { normalize } from '../files/paths.ts';
+import { childOf, normalize } from '../files/paths.ts';
 import { LIMITS } from '../limits.ts';
 import { type ScpCommand, usage } from './command-line.ts';
 import { namesIn } from './glob.ts';
@@ -56,7 +56,7 @@ export class Sender {
   async #sendFolder(path: string, stats: Stats, folder: OpenFolder, ancestors: readonly string[]): Promise<void> {
     if (!(await this.#announce('folder', path, stats))) return;
     for await (const name of namesIn(this.#files, folder)) {
-      await this.send(posix.join(path, name), [...ancestors, folder.path]);
+      await this.send(childOf(path, name), [...ancestors, folder.path]);
     }
     await this.#peer.offer({ type: 'end' });
   }

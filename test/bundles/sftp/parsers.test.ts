@@ -4,9 +4,11 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { ByteReader } from '../../../bundles/sftp/byte-reader.ts';
 import { encode, Packet, readPacket } from '../../../bundles/sftp/protocol/wire.ts';
+import { expandBraces } from '../../../bundles/sftp/scp/braces.ts';
 import { parseScp, splitWords } from '../../../bundles/sftp/scp/command-line.ts';
-import { matcherOf } from '../../../bundles/sftp/scp/glob.ts';
+import { literalOf, matcherOf } from '../../../bundles/sftp/scp/glob.ts';
 import { formatRecord, parseRecord } from '../../../bundles/sftp/scp/records.ts';
+import { lacks, run } from '../../support/programs.ts';
 
 fc.configureGlobal({ seed: 5, numRuns: 300 });
 
@@ -184,4 +186,45 @@ describe('SCP command lines', () => {
   test.each(['-tf a', '-r a', '-t -S program a'])('%j is refused', (line) => {
     expect(() => parseScp(splitWords(line))).toThrow(/-t and -f|not supported/);
   });
+});
+
+describe('braces', () => {
+  test.skipIf(lacks('bash'))('stand for what they do in bash', async () => {
+    const part = fc.constantFrom(
+      'a',
+      'b',
+      '/',
+      '\\,',
+      '\\{',
+      '{1..3}',
+      '{08..10}',
+      '{c..a}',
+      '{7..-2..4}',
+      '{x}',
+      '{1..b}',
+    );
+    const { word } = fc.letrec((tie) => ({
+      word: fc
+        .array(fc.oneof({ maxDepth: 2 }, part, tie('group')), { minLength: 1, maxLength: 2 })
+        .map((parts) => parts.join('')),
+      group: fc.array(tie('word'), { minLength: 1, maxLength: 3 }).map((words) => `{${words}}`),
+    }));
+    const nested = (text) => /\{\{[^,]*\.\.[^,]*\}\}/.test(text);
+    const words = [
+      ...fc.sample(word, { seed: 1, numRuns: 300 }).filter((text) => !nested(text)),
+      'a{,b}',
+      'a{b,c',
+      '{a{b,c}',
+      'a}{b,c}',
+    ];
+    const { stdout } = await run('bash', [], { input: words.map((text) => `echo ${text}\n`).join('') });
+    expect(words.map((text) => expandBraces(text).map(literalOf).join(' '))).toEqual(stdout.trimEnd().split('\n'));
+  });
+
+  test.each(['{1..999999999}', '{a,b}'.repeat(6000), `${'{a,'.repeat(8000)}${'}'.repeat(8000)}`])(
+    'that stand for too much are refused (%#)',
+    (text) => {
+      expect(() => expandBraces(text)).toThrow('Braces may stand for 10000 names');
+    },
+  );
 });

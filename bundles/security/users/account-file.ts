@@ -77,9 +77,11 @@ export class AccountFile {
     try {
       const bytes = readAccountBytes(this.#path);
       const accounts = bytes ? readAccounts(this.#name, bytes, this.#environment.properties) : NO_ACCOUNTS;
-      for (const problem of accounts.problems.slice(0, MAX_REPORTED_PROBLEMS)) {
-        if (!this.#accounts.problems.includes(problem)) this.#log.warn(`${this.#name}, ${problem}`);
-      }
+      const known = new Set(this.#accounts.problems);
+      const news = accounts.problems.filter((problem) => !known.has(problem));
+      for (const problem of news.slice(0, MAX_REPORTED_PROBLEMS)) this.#log.warn(`${this.#path}, ${problem}`);
+      const left = news.length - MAX_REPORTED_PROBLEMS;
+      if (left > 0) this.#log.warn(`${this.#path} has ${left} more such problems.`);
       this.#accounts = accounts;
     } catch (error) {
       if (this.#accounts.users.size === 0)

@@ -1,11 +1,12 @@
 import { decodeText, PropertiesFile, substitute, substituteAll } from 'cruet/files';
 import { fingerprint } from '../../../lib/ssh/wire.ts';
 import { quoteName } from '../quote.ts';
-import { splitList } from '../roles.ts';
+import { isNoRole, misspeltRoleIn } from '../roles.ts';
+import { GROUP_PREFIX, splitFields } from './fields.ts';
 import { whyUnusable } from './passwords.ts';
 import { looksLikeKey, parsePublicKey } from './public-keys.ts';
+import { conflictLines, slipIn, whyNoName, whyNoPassword } from './slips.ts';
 
-export const GROUP_PREFIX = '_g_:';
 export const USERS_FILE = 'users.properties';
 export const KEYS_FILE = 'keys.properties';
 export type AccountFileName = typeof USERS_FILE | typeof KEYS_FILE;
@@ -28,6 +29,8 @@ export interface Accounts {
   readonly problems: readonly string[];
 }
 
+type Complain = (cause: string) => void;
+
 export const NO_ACCOUNTS: Accounts = { users: new Map(), groups: new Map(), problems: [] };
 
 export function allRolesOf(user: User, accounts: Accounts): string[] {
@@ -41,56 +44,79 @@ export function readAccounts(
   properties: ReadonlyMap<string, string>,
 ): Accounts {
   const file = PropertiesFile.parse(bytes, name);
+  const { text, encoding } = decodeText(bytes);
+  const lines = text.split(/\r\n|\r|\n/);
+  const conflicted = conflictLines(lines);
   const users = new Map<string, User>();
   const groups = new Map<string, string[]>();
-  const problems: string[] = [];
+  const problems = [...conflicted]
+    .filter((line) => !conflicted.has(line - 1))
+    .map((line) => ({ line, cause: 'a merge conflict starts here, and its lines grant nothing. Resolve it.' }));
   const entries = substituteAll(file.entries(), properties);
-  const isGuessed = decodeText(bytes).encoding === 'windows-1252';
-  const definitions = [...entries].flatMap(([key, value]) => {
-    const earlier = name === KEYS_FILE && !key.startsWith(GROUP_PREFIX) ? file.definitionsOf(key).slice(0, -1) : [];
+
+  for (const key of entries.keys()) {
+    const isGroup = key.startsWith(GROUP_PREFIX);
+    const hasKeys = name === KEYS_FILE && !isGroup;
     const lookUp = (other: string): string | undefined =>
       (other === key ? undefined : entries.get(other)) ?? properties.get(other);
-    return [
-      ...earlier.map((each) => ({ key, value: substitute(each.value, lookUp), line: each.line })),
-      { key, value, line: file.lineOf(key) },
-    ];
-  });
-  for (const { key, value, line } of definitions) {
-    const complain = (cause: string): unknown => problems.push(`line ${line}: ${cause}`);
-    if (isGuessed && /[^\0-\x7f]/.test(key + value))
-      complain('the file is not UTF-8, and is read as Windows-1252. If that is wrong, save it as UTF-8.');
-    const first = value.split(',', 1)[0]?.trim() ?? '';
-    const rest = splitList(value.replace(/^[^,]*/, ''));
-    // The field is not shown, as it may be the end of a password.
-    if (rest.some((field) => !looksLikeKey(field) && /["#]/.test(field))) {
-      complain('a role has a quote or a #. Values take no quotes, and a comment needs a line of its own.');
-    }
-    if (key.startsWith(GROUP_PREFIX)) {
-      groups.set(
-        key.slice(GROUP_PREFIX.length),
-        rest.filter((role) => !role.startsWith(GROUP_PREFIX)),
-      );
-      if (first !== 'group' && first !== '') complain('the first field of a group is skipped. Write "group," there.');
-    } else if (key === '_g_') {
-      complain('the colon in the name of a group needs a backslash, as in _g_\\:name');
-    } else {
-      const user = name === USERS_FILE ? passwordUser(first, rest, complain) : keyUser(first, rest, complain);
+    const definitions = file.definitionsOf(key).filter(({ line }) => !conflicted.has(line));
+    for (const { value, line } of definitions) {
+      const complain = (cause: string | undefined): unknown => cause && problems.push({ line, cause });
+      const last = definitions.at(-1)?.line;
+      const objection = whyNoName(key) ?? (hasKeys || line === last ? undefined : repeated(last));
+      if (complain(objection)) continue;
+      if (encoding === 'windows-1252' && /[^\0-\x7f]/.test(key + value)) {
+        complain('the file is not UTF-8, and is read as Windows-1252. If that is wrong, save it as UTF-8.');
+      }
+      const all = fieldsOf(value, lookUp, !hasKeys && !isGroup);
+      const slip = slipIn(all, { hasKeys, isContinued: lines[line - 1]?.endsWith('\\') });
+      complain(slip?.cause);
+      const [first = '', ...rest] = all.slice(0, slip?.sound).filter((field, at) => at === 0 || field !== '');
+      complain(misspeltRoleIn(rest));
+      if (isGroup) {
+        groups.set(key.slice(GROUP_PREFIX.length), groupRoles(first, rest, complain));
+        continue;
+      }
+      if (slip?.sound === 0) continue;
+      const user = hasKeys ? keyUser(first, rest, complain) : passwordUser(value, first, rest, complain);
       users.set(key, withLine(users.get(key), user));
       for (const group of user.groups.filter((each) => !entries.has(GROUP_PREFIX + each))) {
         complain(`this file has no group ${quoteName(group)}. Each file needs its own _g_\\: line.`);
       }
     }
   }
-  return { users, groups, problems };
+  problems.sort((a, b) => a.line - b.line);
+  return { users, groups, problems: problems.map(({ line, cause }) => `line ${line}: ${cause}`) };
 }
 
-function passwordUser(password: string, grants: readonly string[], complain: (cause: string) => void): User {
-  const fault = whyUnusable(password);
+function repeated(lastLine: number | undefined): string {
+  return `this line has no effect, since line ${lastLine} has the same name. Remove one.`;
+}
+
+/** A reference may give several roles or keys. In a password, a comma that it gives starts no role. */
+function fieldsOf(value: string, lookUp: (name: string) => string | undefined, hasPassword: boolean): string[] {
+  const written = splitFields(value);
+  return written
+    .map((field) => substitute(field, lookUp))
+    .flatMap((field, at) => (hasPassword && at === 0 && written.length > 1 ? field : field.split(',')))
+    .map((field) => field.trim());
+}
+
+function groupRoles(first: string, rest: readonly string[], complain: Complain): string[] {
+  if (first !== 'group' && first !== '') complain('the first field of a group is skipped. Write "group," there.');
+  if (isNoRole(first)) return [];
+  const roles = rest.filter((role) => !role.startsWith(GROUP_PREFIX));
+  if (roles.length < rest.length) complain('a group inside a group is skipped. List its roles instead.');
+  return roles;
+}
+
+function passwordUser(written: string, password: string, grants: readonly string[], complain: Complain): User {
+  const fault = whyNoPassword(splitFields(written)[0] ?? '') ?? whyUnusable(password);
   if (fault) complain(`the password ${fault}, so none is accepted. Set one with "cruet passwd".`);
-  return withGrants([password], grants);
+  return withGrants(fault ? [] : [password], grants);
 }
 
-function keyUser(first: string, rest: readonly string[], complain: (cause: string) => void): User {
+function keyUser(first: string, rest: readonly string[], complain: Complain): User {
   const keys = [first, ...rest.filter(looksLikeKey)].map(parsePublicKey);
   if (keys.includes(undefined)) {
     complain('a key is skipped. Write the whole line of its .pub file, or its base64 field, with no options.');

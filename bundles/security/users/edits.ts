@@ -1,9 +1,9 @@
 import { CruetError } from 'cruet';
 import type { PropertiesFile } from 'cruet/files';
 import { quoteName } from '../quote.ts';
-import { GROUP_PREFIX } from './accounts.ts';
-import { splitFields, withFirstField } from './fields.ts';
+import { GROUP_PREFIX, splitFields, withFirstField } from './fields.ts';
 import { looksLikeKey, parsePublicKey } from './public-keys.ts';
+import { slipIn } from './slips.ts';
 
 /** Plain data that holds no password. */
 export type UserEdit =
@@ -124,9 +124,17 @@ function defineGroup(files: UserFiles, file: PropertiesFile, group: string): voi
 function grant(file: PropertiesFile, key: string, item: string): void {
   file.editAll(key, (value) => {
     const fields = splitFields(value);
+    // After a slip it would grant nothing. A reference is taken to be sound.
+    const bare = fields.map((field) => (field.includes('${') ? '' : field));
+    const hasKeys = looksLikeKey(bare[0] ?? '');
+    const slip = slipIn(bare, { hasKeys });
+    if (slip && (slip.sound === 0 || slipIn(bare.slice(0, slip.sound), { hasKeys }))) {
+      throw new CruetError('BAD_LINE', `Mend the line of ${quoteName(key)} in keys.properties first: ${slip.cause}`);
+    }
+    const ignored = fields.splice(slip?.sound ?? fields.length);
     if (fields.slice(1).some((field) => field.trim() === item)) return value;
     if (fields.length > 1 && fields.at(-1)?.trim() === '') fields.pop();
-    return [...fields, item].join(',');
+    return [...fields, item, ...ignored].join(',');
   });
 }
 

@@ -1,3 +1,5 @@
+export const GROUP_PREFIX = '_g_:';
+
 /** The fields of a value as it is written. Joined by commas they give it back; a comma inside `${…}` splits nothing. */
 export function splitFields(value: string): string[] {
   const fields = [''];

@@ -2,11 +2,12 @@ import { join } from 'node:path';
 import { CruetError, type Environment, messageOf } from 'cruet';
 import { PropertiesFile, removeDurably, substitute, writeAtomically } from 'cruet/files';
 import { readAccountBytes } from './account-file.ts';
-import { type AccountFileName, type Accounts, GROUP_PREFIX, KEYS_FILE, readAccounts, USERS_FILE } from './accounts.ts';
+import { type AccountFileName, type Accounts, KEYS_FILE, readAccounts, USERS_FILE } from './accounts.ts';
 import { applyEdit, type UserEdit, type UserFiles } from './edits.ts';
-import { splitFields, withFirstField } from './fields.ts';
+import { GROUP_PREFIX, splitFields, withFirstField } from './fields.ts';
 import { FIRST_USER, firstPasswordPath, OWNER_ONLY, TEMPLATES } from './first-start.ts';
-import { type DigestMarks, hashPassword, isPlainPassword, MAX_PASSWORD_LENGTH } from './passwords.ts';
+import { type DigestMarks, hashPassword, isPlainPassword, MAX_PASSWORD_LENGTH, whyUnusable } from './passwords.ts';
+import { whyNoName, whyNoPassword } from './slips.ts';
 
 /** Makes every change to users.properties and keys.properties, one at a time, touching only the lines concerned. */
 export class UserStore {
@@ -108,7 +109,9 @@ export class UserStore {
 
 function plainPasswordIn(key: string, value: string, marks: DigestMarks): string | undefined {
   const written = splitFields(value)[0] ?? '';
-  if (key === '_g_' || key.startsWith(GROUP_PREFIX) || written.includes('${')) return undefined;
+  // Hashed, a slip would pass for a password.
+  if (whyNoName(key) || whyNoPassword(written) || whyUnusable(written.trim())) return undefined;
+  if (key.startsWith(GROUP_PREFIX) || written.includes('${')) return undefined;
   const password = substitute(written, () => undefined).trim();
   return isPlainPassword(password, marks) && password.length <= MAX_PASSWORD_LENGTH ? password : undefined;
 }

@@ -2,6 +2,7 @@ import { createHash, createPrivateKey } from 'node:crypto';
 import { chmodSync, existsSync, readFileSync, renameSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { DEFAULT_SETTINGS } from '../../../bundles/security/settings.ts';
 import { createMissingFiles, firstPasswordPath } from '../../../bundles/security/users/first-start.ts';
 import { hashPassword } from '../../../bundles/security/users/passwords.ts';
 import { publicBlob } from '../../../lib/ssh/key-encoding.ts';
@@ -38,7 +39,9 @@ describe('users.properties', () => {
     const lines = ['a = a,_g_:one,_g_:lost', '_g_\\:one = admin,viewer,_g_:two', '_g_\\:two = group,ssh', '_g_:x = y'];
     const { rolesByPassword, logged } = realmWith({ 'users.properties': lines.join('\n') });
     expect(await rolesByPassword('a', 'a')).toEqual(['viewer']);
-    expect(logged.join('\n')).toMatch(/line 1: .*no group "lost".*\n.*line 2: .*skipped.*\n.*line 4: .*backslash/);
+    expect(logged.join('\n')).toMatch(
+      /line 1: .*no group "lost".*\n.*line 2: .*skipped.*\n.*line 2: .*inside.*\n.*line 4: .*backslash/,
+    );
   });
 
   test.each([
@@ -65,8 +68,70 @@ describe('users.properties', () => {
     expect(logged).toEqual([expect.stringContaining(cause)]);
   });
 
-  test.each(['a = "p,viewer"', 'a = p,viewer # reads'])('points out the stray mark in %s', (line) => {
-    expect(realmWith({ 'users.properties': line }).logged).toEqual([expect.stringContaining('line 1: a role has a')]);
+  test.each([
+    ['anna = pw,viewer # was: manager, admin', 'pw', []],
+    ['anna = pw,viewer, # was: manager, admin', 'pw', ['viewer']],
+    ['anna = pw,viewer,ssh ; was, admin', 'pw', ['viewer']],
+    ['anna = pw,viewer,ssh // was, admin', 'pw', ['viewer']],
+    ['anna = pw,viewer,ssh (not manager, admin, root)', 'pw', ['viewer']],
+    ['anna = pw,viewer,ssh was manager, admin', 'pw', ['viewer']],
+    ['anna = "p,w",admin', '"p', []],
+    ['anna = pw,viewer,\\\nbob = other,admin', 'pw', ['viewer']],
+    ['anna = pw,viewer,\\\nbob:other,admin', 'pw', ['viewer']],
+    ['anna = pw,viewer,Admin', 'pw', ['viewer', 'Admin']],
+    ['_g_\\:ops = group,viewer,ssh # was, admin\nanna = pw,_g_:ops', 'pw', ['viewer']],
+    ['_g_\\:ops = group # was, admin\nanna = pw,_g_:ops', 'pw', []],
+    ['anna = old,admin\nanna = pw,viewer', 'pw', ['viewer']],
+    ['anna = # locked, admin', '# locked', undefined],
+    ['anna smith = pw,admin', 'smith = pw', undefined],
+    ['anna == pw,admin', '= pw', undefined],
+    ['anna = _g_:ops,admin', '_g_:ops', undefined],
+    ['anna = group,admin', 'group', undefined],
+    ['anna = $[secret:anna.txt],admin', '$[secret:anna.txt]', undefined],
+    ['anna = ${env:ANNA,admin', '${env:ANNA', undefined],
+    ['anna = {CRYPT}5f4dcc3b,admin', '{CRYPT}5f4dcc3b', undefined],
+    ['<<<<<<< HEAD\nanna = pw,viewer\n=======\nanna = pw,admin\n>>>>>>> other', 'pw', undefined],
+  ])('the slip in %j grants nothing, and is reported with its line', async (lines, password, roles) => {
+    const { rolesByPassword, logged } = realmWith({ 'users.properties': `first = f,admin\n${lines}\nlast = l,admin` });
+    expect(await rolesByPassword('anna', password)).toEqual(roles);
+    expect([await rolesByPassword('first', 'f'), await rolesByPassword('last', 'l')]).toEqual([['admin'], ['admin']]);
+    expect(logged[0]).toContain('users.properties, line 2: ');
+    expect(logged.join()).not.toMatch(/\bpw\b|bob|smith/);
+  });
+
+  test.each([
+    ['; anna = pw,admin', ';', 'anna = pw'],
+    ['//anna = pw,admin', '//anna', 'pw'],
+    ['\u00a0#anna = pw,admin', '\u00a0#anna', 'pw'],
+  ])('%j, which only looks like a comment, makes no user', async (line, user, password) => {
+    const { rolesByPassword, logged } = realmWith({ 'users.properties': line });
+    expect(await rolesByPassword(user, password)).toBeUndefined();
+    expect(logged).toEqual([expect.stringContaining('line 1: the line is skipped')]);
+  });
+
+  test('a comma in a password that a reference gives starts no role', async () => {
+    const properties = { word: 'a,admin', roles: 'viewer, ssh', line: 'b,manager' };
+    const { rolesByPassword } = realmWith({ 'users.properties': 'a = ${word},${roles}\nb = ${line}' }, { properties });
+    expect(await rolesByPassword('a', 'a')).toBeUndefined();
+    expect(await rolesByPassword('a', 'a,admin')).toEqual(['viewer', 'ssh']);
+    expect(await rolesByPassword('b', 'b')).toEqual(['manager']);
+  });
+
+  test('odd passwords and roles are no slips', async () => {
+    const { rolesByPassword, logged } = realmWith({
+      'users.properties': 'a = #p"w;= x,Domain Admins,read:orders,ssh,',
+    });
+    expect(await rolesByPassword('a', '#p"w;= x')).toEqual(['Domain Admins', 'read:orders', 'ssh']);
+    expect(logged).toEqual([]);
+  });
+
+  test('a role that is added goes before a comment, and hashing makes no password of a slip', async () => {
+    const lines = 'a = pw,viewer, # was, admin\nb = group,admin\n';
+    const { store, read, rolesByPassword } = realmWith({ 'users.properties': lines });
+    await store.apply([{ type: 'role-add', user: 'a', role: 'admin' }]);
+    expect(await rolesByPassword('a', 'pw')).toEqual(['viewer', 'admin']);
+    expect(await store.hashPlainPasswords(DEFAULT_SETTINGS, new AbortController().signal)).toBe(1);
+    expect(read('users.properties')).toContain('b = group,admin');
   });
 
   test('is reread when rewritten, replaced by rename or removed, and outlives damage', async () => {
@@ -124,6 +189,21 @@ describe.skipIf(lacks('ssh-keygen'))('keys.properties', () => {
     const { rolesByKey, logged } = realmWith({ 'keys.properties': lines.join('\n') });
     expect([await rolesByKey('a', key), await rolesByKey('b', key)]).toEqual([undefined, undefined]);
     expect(logged.join('\n')).toMatch(/line 1: a key is skipped.*\n.*line 2: /);
+  });
+
+  test.each([
+    ['a = ONE,viewer, # old: TWO, admin', ['viewer']],
+    ['a = ONE laptop # was: x, admin', []],
+    ['a = ONE,viewer,\\\nb = TWO,admin', ['viewer']],
+    ['a = ONE laptop \\\nb = TWO,admin', []],
+    ['a = ONE,viewer,from="192.0.2.9" TWO,admin', ['viewer']],
+  ])('the slip in %j grants nothing, and is reported with its line', async (text, roles) => {
+    const [one, two] = [makeKey(), makeKey()];
+    const { rolesByKey, logged } = realmWith({
+      'keys.properties': text.replace('ONE', one.base64).replace('TWO', two.base64),
+    });
+    expect([await rolesByKey('a', one), await rolesByKey('a', two)]).toEqual([roles, undefined]);
+    expect(logged).toEqual([expect.stringContaining('keys.properties, line 1: ')]);
   });
 
   test('a guess at the encoding is reported where it matters', () => {

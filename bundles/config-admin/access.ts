@@ -16,10 +16,13 @@ import type {
 } from './api.ts';
 import type { Loaded } from './configurations.ts';
 import type { Editor, EditorParts } from './editor.ts';
+import { NOTHING } from './evaluate.ts';
 import { canonicalPid } from './names.ts';
+import { pause } from './pause.ts';
 import { adminAction, governsAccess } from './policy.ts';
 import { masked, undoing } from './store/history.ts';
 import { differences, type Entries, textOf, withChanges } from './values/entries.ts';
+import { storedChanges, typedChange, typedEntries, withoutReferences } from './values/forms.ts';
 import type { Written } from './values/resolve.ts';
 import { isSecretKey, MASK, maskChange, revealsSecret } from './values/secrets.ts';
 
@@ -85,12 +88,17 @@ export class UserAccess implements ConfigAccess {
     return { pid, type, changes: {}, base };
   }
 
-  async stage(draft: ConfigDraft, given: ConfigChanges, options: { append?: boolean } = {}): Promise<ConfigDraft> {
+  async stage(
+    draft: ConfigDraft,
+    values: ConfigChanges,
+    options: { append?: boolean; literal?: boolean } = {},
+  ): Promise<ConfigDraft> {
     const { pid } = draft;
     const before = await this.#parts.editor.current(pid, draft.type);
+    const given = options.literal ? withoutReferences(values, before.substitutes) : values;
     const changes = new Map(Object.entries({ ...draft.changes, ...given }));
     if (options.append) {
-      const present = withChanges(before.entries, draft.changes);
+      const present = withChanges(typedEntries(before), draft.changes);
       const isSecret = this.#parts.configurations.secretKeysOf(pid);
       for (const [key, added = ''] of Object.entries(given)) {
         const value = present.get(key);
@@ -115,7 +123,7 @@ export class UserAccess implements ConfigAccess {
     const hidden = this.#isAdmin
       ? []
       : Object.keys(draft.changes).filter((key) => revealsSecret(after.entries.get(key), isSecret(key)));
-    const changes = differences(before.entries, after.entries, hidden);
+    const changes = differences(typedEntries(before), typedEntries(after), hidden);
     const written = this.#showWritten(pid, after);
     return {
       values: failure ? written : this.#show(values, (key) => secretValues.has(key) || isSecret(key)),
@@ -146,7 +154,12 @@ export class UserAccess implements ConfigAccess {
     const { editor, history, configurations } = this.#parts;
     const pid = canonicalPid(given);
     await editor.refresh(pid);
-    return masked((await history.read(pid))?.revisions ?? [], configurations.secretKeysOf(pid));
+    const { type, revisions = [] } = (await history.read(pid)) ?? {};
+    await pause();
+    return masked(revisions, configurations.secretKeysOf(pid)).map((revision) => ({
+      ...revision,
+      changes: revision.changes.map((change) => typedChange(change, type !== 'cfg.json')),
+    }));
   }
 
   async rollback(given: string, target?: number): Promise<ConfigOutcome> {
@@ -219,9 +232,10 @@ export class UserAccess implements ConfigAccess {
   }
 
   #showWritten(pid: string, written: Written | undefined): ConfigValues {
-    if (this.#isAdmin) return Object.fromEntries(written?.entries ?? []);
+    const entries = typedEntries(written ?? NOTHING);
+    if (this.#isAdmin) return Object.fromEntries(entries);
     const isSecret = this.#parts.configurations.secretKeysOf(pid, written);
-    return this.#show(written?.entries ?? new Map(), (key, value) => revealsSecret(value, isSecret(key)));
+    return this.#show(entries, (key, value) => revealsSecret(value, isSecret(key)));
   }
 
   #show(entries: Entries, isHidden: (key: string, value: ConfigValue) => boolean): ConfigValues {
@@ -237,7 +251,7 @@ export function declaredFor({ declarations }: AccessParts, pid: string): Setting
 }
 
 function laidOver(written: Written, draft: ConfigDraft): Written {
-  return { ...written, entries: withChanges(written.entries, draft.changes) };
+  return { ...written, entries: withChanges(written.entries, storedChanges(draft.changes, written.substitutes)) };
 }
 
 function digestOf(value: ConfigValue): string {

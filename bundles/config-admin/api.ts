@@ -90,7 +90,7 @@ export interface Configuration {
 /** Each configuration is also a service, with `service.pid` and `service.factoryPid`. A change replaces it. */
 export const Configuration = serviceKey<Configuration>('cruet.config.Configuration');
 
-/** Key to its new value as written in the file, or to `undefined` to remove it. */
+/** Key to its new value, or to `undefined` to remove it. `${…}` and `$[…]` are references; other text reads back as it is. */
 export type ConfigChanges = Readonly<Record<string, ConfigValue | undefined>>;
 
 export interface ConfigAdmin {
@@ -144,7 +144,7 @@ export interface ConfigDraft {
   readonly base: Readonly<Record<string, string>>;
 }
 
-/** Values are as written in the file. One that is left out means that the key is absent. */
+/** Values are as they would be set, with their references. One that is left out means that the key is absent. */
 export interface KeyChange {
   readonly key: string;
   readonly before?: ConfigValue;
@@ -179,8 +179,15 @@ export interface ConfigAccess {
   read(pid: string): Promise<(Configuration & { readonly written: ConfigValues }) | undefined>;
   settingsOf(pid: string): SettingsTable;
   openDraft(pid: string, type?: ConfigFileType): Promise<ConfigDraft>;
-  /** Gives the draft with more changes. With `append`, each is added to the end of the present value. */
-  stage(draft: ConfigDraft, changes: ConfigChanges, options?: { append?: boolean }): Promise<ConfigDraft>;
+  /**
+   * Gives the draft with more changes. With `append`, each is added to the end of the present value. With `literal`,
+   * nothing in them is a reference.
+   */
+  stage(
+    draft: ConfigDraft,
+    changes: ConfigChanges,
+    options?: { append?: boolean; literal?: boolean },
+  ): Promise<ConfigDraft>;
   /** The file as it is now with the draft laid over it, without overrides, and how the two differ. */
   preview(draft: ConfigDraft): Promise<{ values: ConfigValues; written: ConfigValues; changes: KeyChange[] }>;
   /** Rejects as `commit` would for the user's role or for a value, and writes nothing. */

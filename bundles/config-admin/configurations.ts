@@ -4,9 +4,10 @@ import type { ConfigRevision, Configuration } from './api.ts';
 import { type Declarations, targetsFor } from './declarations.ts';
 import { type Evaluation, type Evaluator, NOTHING } from './evaluate.ts';
 import { byPrecedence, type ConfigFile, type FileNames, factoryPidOf } from './names.ts';
+import { pause } from './pause.ts';
 import { governsAccess } from './policy.ts';
 import { Queues } from './queues.ts';
-import { doubtsAbout, type Reading, read } from './reading.ts';
+import { type Reading, read } from './reading.ts';
 import { SecretFiles } from './secret-files.ts';
 import type { History } from './store/history.ts';
 import type { Memory } from './store/memory.ts';
@@ -162,6 +163,7 @@ export class Configurations {
     const previous = loaded?.reading;
     const [file, ...ignored] = files;
     const reading = file && (await read(file, previous));
+    if (reading !== previous) await pause();
     this.#ahead.delete(pid);
     const shadowed = ignored.map(({ path }) => `${path} is not read: ${file?.name} holds ${pid}. Remove one.`);
     this.#report(`files ${pid}`, 'error', shadowed.join(' '));
@@ -193,7 +195,8 @@ export class Configurations {
     const evaluation = evaluator.evaluate(pid, reading, reading && known?.good);
     const { problem, fallback } = evaluation;
     // A secret file may be what is wrong with the values that are not in effect.
-    const refused = problem && reading?.written ? [evaluator.resolve(pid, reading.written)] : [];
+    const isRefused = problem !== undefined || evaluation.ignoredOverrides.length > 0;
+    const refused = isRefused && reading?.written ? [evaluator.resolve(pid, reading.written)] : [];
     const resolutions = [evaluation.resolution, ...refused];
     this.#secretFiles.follow(pid, resolutions);
     onSecrets(
@@ -203,7 +206,8 @@ export class Configurations {
       ),
     );
     this.#report(`problem ${pid}`, 'error', fallback ? `${problem} ${FALLBACKS[fallback]}` : '');
-    this.#report(`doubts ${pid}`, 'warn', reading ? doubtsAbout(reading, declarations.merged(pid)).join(' ') : '');
+    this.#report(`doubts ${pid}`, 'warn', reading ? evaluator.doubtsAbout(pid, reading, evaluation).join(' ') : '');
+    this.#report(`overrides ${pid}`, 'error', evaluation.ignoredOverrides.join(' '));
 
     if (reading) {
       const { factoryPid, path } = reading.file;

@@ -3,15 +3,16 @@ import { basename, dirname, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CruetError, messageOf } from 'cruet';
 import { removeDurably, writeAtomically } from 'cruet/files';
-import type { ConfigChanges, ConfigFileType, ConfigOutcome, ConfigValue } from './api.ts';
+import type { ConfigChanges, ConfigFileType, ConfigOutcome, KeyChange } from './api.ts';
+import { applyChanges } from './changes.ts';
 import type { Configurations, ConfigurationsParts, Origin } from './configurations.ts';
 import { NOTHING } from './evaluate.ts';
-import { parseDocument } from './formats/parse.ts';
 import { type ConfigFile, pathInside } from './names.ts';
+import { pause } from './pause.ts';
 import { foldCase } from './policy.ts';
 import { checkSize, readSmallFile } from './read-file.ts';
 import { parseReading, type Reading } from './reading.ts';
-import { differences, isSame, meantKey } from './values/entries.ts';
+import { differences, meantKey } from './values/entries.ts';
 import type { Written } from './values/resolve.ts';
 import { revealsSecret } from './values/secrets.ts';
 
@@ -93,7 +94,9 @@ export class Editor {
           await write(file.path, next.bytes, secretsSet.length > 0).catch(takeBack);
         }
         await configurations.readNow(pid, { ...edit, secretsSet });
-        return { notes: this.#notes(pid, differences(before.entries, next.written.entries, secretsSet)) };
+        await pause();
+        const changed = differences(before.entries, next.written.entries, secretsSet);
+        return { notes: this.#notes(pid, changed, edit.changes, next.written) };
       }
       throw new CruetError(
         'CONFIG_BUSY',
@@ -150,13 +153,14 @@ export class Editor {
   }
 
   async #prepare(pid: string, edit: Edit): Promise<Prepared> {
-    checkChanges(edit.changes);
     const reading = this.#parts.configurations.get(pid)?.reading;
     const file = reading?.file ?? this.#newFile(pid, edit.type ?? 'cfg');
     const before = reading ? writtenOf(reading) : NOTHING;
-    const next = await applyChanges(file, reading?.bytes, edit.changes);
+    const next = await applyChanges(file, reading?.bytes, edit.changes, edit.action === 'rollback');
+    await pause();
     await edit.check?.(before, next.written);
     this.#validate(pid, next, edit.changes);
+    await pause();
     return { reading, file, before, next };
   }
 
@@ -201,14 +205,19 @@ export class Editor {
     throw new CruetError('INVALID_SETTING', `${causes.join(' ')} Nothing was written.`);
   }
 
-  #notes(pid: string, changes: readonly { key: string }[]): string[] {
+  #notes(pid: string, changes: readonly KeyChange[], given: ConfigChanges, written: Written): string[] {
     const table = this.#parts.declarations.merged(pid);
     const { resolution, values } = this.#parts.configurations.evaluationOf(pid);
-    return changes.flatMap(({ key }) => {
+    return changes.flatMap(({ key, after }) => {
       const override = resolution.overrides.get(key);
       if (override) return `${key} is saved, but ${override} overrides it.`;
       const meant = meantKey(key, table);
       if (meant && values.has(key)) return `${key} has no effect. The setting is spelled ${meant}.`;
+      const doubt = this.#parts.evaluator.referenceDoubt(key, written, values);
+      if (doubt) return `It is saved, but ${doubt}`;
+      if (/number|boolean/.test(typeof after) && String(after) !== String(given[key])) {
+        return `${key} is saved as a ${typeof after}, as its type in the file asks.`;
+      }
       const setting = Object.hasOwn(table, key) ? table[key] : undefined;
       if (setting?.required && setting.default === undefined && !values.has(key)) {
         return `${key} is required, so the bundle that uses it now waits.`;
@@ -221,41 +230,6 @@ export class Editor {
 function writtenOf(reading: Reading): Written {
   if (reading.written) return reading.written;
   throw new CruetError('CONFIG_UNREADABLE', `${reading.error} Mend the file first, so that nothing in it is lost.`);
-}
-
-function checkChanges(changes: ConfigChanges): void {
-  const isScalar = (value: unknown): boolean =>
-    typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value);
-  for (const [key, value] of Object.entries<ConfigValue | undefined>(changes)) {
-    if (value === undefined) continue;
-    if (key === '') throw new CruetError('INVALID_SETTING', 'A key cannot be empty.');
-    if (!(Array.isArray(value) ? value.every(isScalar) : isScalar(value))) {
-      throw new CruetError('INVALID_SETTING', `${key} must be text, a number, a boolean or a list of those.`);
-    }
-  }
-}
-
-/** Reads the result back, so that what is checked is what the next start will see. */
-async function applyChanges(
-  file: ConfigFile,
-  bytes: Buffer | undefined,
-  changes: ConfigChanges,
-): ReturnType<typeof parseReading> {
-  const document = await parseDocument(file, bytes);
-  const before = document.entries();
-  for (const [key, value] of Object.entries(changes)) {
-    if (value === undefined) document.delete(key);
-    else if (!isSame(value, before.get(key))) document.set(key, value);
-  }
-  const content = Buffer.from(document.toBytes());
-  checkSize(file.path, content.length);
-  const next = await parseReading(file, content);
-  const after = next.written.entries;
-  const stray = differences(before, after).some(({ key }) => !Object.hasOwn(changes, key));
-  if (stray || Object.entries(changes).some(([key, value]) => after.has(key) !== (value !== undefined))) {
-    throw new CruetError('INVALID_SETTING', `A .${file.type} file cannot hold such a key. Nothing was written.`);
-  }
-  return next;
 }
 
 function isBeingEdited({ file, bytes }: Reading): boolean {

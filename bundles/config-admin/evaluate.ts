@@ -1,9 +1,11 @@
 import type { Environment } from 'cruet';
+import type { SettingsTable } from './api.ts';
 import type { Declarations } from './declarations.ts';
+import { doubtsAbout, referenceDoubt } from './doubts.ts';
 import type { Reading } from './reading.ts';
-import type { Entries } from './values/entries.ts';
-import { type Resolution, resolve, type Written } from './values/resolve.ts';
-import { type InvalidValue, invalidValues } from './values/settings.ts';
+import { type Entries, withChanges } from './values/entries.ts';
+import { type Resolution, type ResolveOptions, resolve, type Written } from './values/resolve.ts';
+import { type InvalidValue, invalidValues, isUnset } from './values/settings.ts';
 
 export const NOTHING: Written = { entries: new Map(), substitutes: true };
 
@@ -12,6 +14,8 @@ export interface Evaluation {
   readonly values: Entries;
   /** What `values` were made from. */
   readonly resolution: Resolution;
+  /** Why, a sentence each. The file's own value stays, so they are no `problem`. */
+  readonly ignoredOverrides: readonly string[];
   readonly problem?: string;
   /** Which values stand in while there is a problem. */
   readonly fallback?: 'last good' | 'defaults' | 'nothing';
@@ -27,7 +31,11 @@ export class Evaluator {
     this.#declarations = declarations;
   }
 
-  resolve(pid: string, written: Written, options: { withoutOverrides?: boolean } = {}): Resolution {
+  resolve(
+    pid: string,
+    written: Written,
+    options: Pick<ResolveOptions, 'withoutOverrides' | 'notOverridden'> = {},
+  ): Resolution {
     return resolve(written, { pid, table: this.#declarations.merged(pid), environment: this.#environment, ...options });
   }
 
@@ -35,28 +43,88 @@ export class Evaluator {
     return invalidValues(resolution, this.#declarations.tablesOf(pid));
   }
 
+  /** What is valid in a file, yet may not be what its author meant. */
+  doubtsAbout(pid: string, reading: Reading, { problem, values }: Evaluation): string[] {
+    const outcome = problem ? undefined : { properties: this.#environment.properties, values };
+    return doubtsAbout(reading, this.#declarations.merged(pid), outcome);
+  }
+
+  /** The same for the references in one value that is in effect. */
+  referenceDoubt(key: string, written: Written, values: Entries): string | undefined {
+    return referenceDoubt(key, written, { properties: this.#environment.properties, values });
+  }
+
   /** A file applies whole or not at all. Only with nothing good to go back to are its valid values taken alone. */
   evaluate(pid: string, reading: Reading | undefined, good: Written | undefined): Evaluation {
-    const current = this.resolve(pid, reading?.written ?? NOTHING);
-    const invalid = this.invalidIn(pid, current);
+    const current = this.#attempt(pid, reading?.written ?? NOTHING);
     const unreadable = reading && !reading.written ? reading.error : undefined;
-    if (!unreadable && invalid.length === 0) return { values: current.values, resolution: current };
+    const fileProblems = unreadable ? [unreadable] : current.invalid.map((each) => describe(each, reading));
+    const problem = [...current.overrideProblems, ...fileProblems].join(' ');
+    const taking = ({ resolution, invalid }: Attempt, fallback: Evaluation['fallback']): Evaluation => {
+      const values =
+        invalid.length > 0
+          ? withChanges(resolution.values, Object.fromEntries(invalid.map(({ key }) => [key, undefined])))
+          : resolution.values;
+      return { values, resolution, ignoredOverrides: current.ignoredOverrides, ...(problem && { problem, fallback }) };
+    };
+    if (fileProblems.length === 0) return taking(current, 'defaults');
 
-    const problem = unreadable ?? invalid.map((each) => describe(each, current, reading)).join(' ');
-    const earlier = good && this.resolve(pid, good);
-    if (earlier && this.invalidIn(pid, earlier).length === 0) {
-      return { values: earlier.values, resolution: earlier, problem, fallback: 'last good' };
+    const earlier = good && this.#attempt(pid, good);
+    if (earlier?.invalid.length === 0) return taking(earlier, 'last good');
+    const usable = [unreadable ? undefined : current, earlier].find((each) => each && !each.resolution.failure);
+    return usable ? taking(usable, 'defaults') : taking(this.#attempt(pid, NOTHING), 'nothing');
+  }
+
+  /** Resolves without each override that would spoil a value, be it its own or one made from it. */
+  #attempt(pid: string, written: Written): Attempt {
+    const table = this.#declarations.merged(pid);
+    const notOverridden = new Set<string>();
+    const ignoredOverrides: string[] = [];
+    const overrideProblems: string[] = [];
+    for (;;) {
+      const resolution = this.resolve(pid, written, { notOverridden });
+      const invalid = this.invalidIn(pid, resolution);
+      const empty = emptyOverrides(resolution, table).filter(({ key }) => written.entries.has(key));
+      const known = notOverridden.size;
+      for (const { key, message } of [...invalid, ...empty]) {
+        const cause = overriddenSource(key, resolution);
+        if (cause === undefined || notOverridden.has(cause)) continue;
+        notOverridden.add(cause);
+        const source = resolution.overrides.get(cause);
+        if (written.entries.has(cause)) ignoredOverrides.push(`In ${pid}, ${source} is ignored: ${message}`);
+        else overrideProblems.push(`From ${source}: ${message}`);
+      }
+      if (notOverridden.size === known) return { resolution, invalid, ignoredOverrides, overrideProblems };
     }
-    const usable = unreadable || current.failure ? (earlier?.failure ? undefined : earlier) : current;
-    const resolution = usable ?? this.resolve(pid, NOTHING);
-    const values = new Map(resolution.values);
-    for (const { key } of this.invalidIn(pid, resolution)) values.delete(key);
-    return { values, resolution, problem, fallback: usable ? 'defaults' : 'nothing' };
   }
 }
 
-function describe({ key, message }: InvalidValue, resolution: Resolution, reading: Reading | undefined): string {
-  const override = resolution.overrides.get(key);
-  if (override || !reading?.written) return `From ${override}: ${message}`;
-  return `${reading.file.path}, line ${reading.document.lineOf(key) ?? 1}: ${message}`;
+interface Attempt {
+  readonly resolution: Resolution;
+  readonly invalid: readonly InvalidValue[];
+  /** Invalid overrides of keys that the file sets, and of those that it does not. */
+  readonly ignoredOverrides: readonly string[];
+  readonly overrideProblems: readonly string[];
+}
+
+/** `PORT=$UNSET` in a script would otherwise bring back the default. */
+function emptyOverrides({ overrides, values }: Resolution, table: SettingsTable): InvalidValue[] {
+  return [...overrides.keys()].flatMap((key) => {
+    const [value, setting] = [values.get(key), Object.hasOwn(table, key) ? table[key] : undefined];
+    return value !== undefined && setting && isUnset(value, setting) ? { key, message: `${key} cannot be empty.` } : [];
+  });
+}
+
+/** The overridden key that a value comes from: its own, or one that it reaches through `$[conf:…]`. */
+function overriddenSource(key: string, { overrides, references }: Resolution): string | undefined {
+  const reached = new Set(overrides.size > 0 ? [key] : []);
+  for (const each of reached) {
+    if (overrides.has(each)) return each;
+    for (const { key: from, name, isLate } of references) if (isLate && from === each) reached.add(name);
+  }
+  return undefined;
+}
+
+function describe({ key, message }: InvalidValue, reading: Reading | undefined): string {
+  return reading?.written ? `${reading.file.path}, line ${reading.document.lineOf(key) ?? 1}: ${message}` : message;
 }

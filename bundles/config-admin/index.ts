@@ -11,6 +11,7 @@ import { createConfigAdmin } from './service.ts';
 import { History } from './store/history.ts';
 import { Memory } from './store/memory.ts';
 import { SecretKeysFile } from './store/secret-keys.ts';
+import { doubtsAboutSystemFiles } from './system-files.ts';
 import { isSame } from './values/entries.ts';
 import { isSetting, patternOf } from './values/settings.ts';
 
@@ -57,6 +58,7 @@ export async function start(context: BundleContext): Promise<void> {
   // Watching begins first, so that no edit falls between reading and watching.
   watchEtc(context, parts);
   await configurations.loadAll();
+  for (const doubt of doubtsAboutSystemFiles(names.folder)) log.warn(doubt);
   serveDeclarations(context, parts, delivery, (target) => {
     scrubHistory(target);
     void saveSecretKeys();

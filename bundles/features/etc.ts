@@ -4,6 +4,7 @@ import { type BundleContext, CruetError } from 'cruet';
 import { type ConfigAccess, ConfigAdmin, type ConfigChanges, type ConfigValue } from 'cruet/config';
 import { PropertiesFile, removeDurably, writeAtomically } from 'cruet/files';
 import { defaultsFolder } from '../../lib/files/defaults.ts';
+import { typedFromStored } from '../../lib/text/escapes.ts';
 
 /** Configurations and the files of features. Whatever lies in etc/ goes through config-admin, which checks it. */
 export class Etc {
@@ -24,7 +25,8 @@ export class Etc {
   /** What the release's own file says. */
   shippedValues(pid: string): Map<string, string> {
     const path = join(defaultsFolder(this.#context.framework.paths.home), 'etc', `${basename(pid)}.cfg`);
-    return existsSync(path) ? PropertiesFile.parse(readFileSync(path), path).entries() : new Map();
+    const entries = existsSync(path) ? [...PropertiesFile.parse(readFileSync(path), path).entries()] : [];
+    return new Map(entries.map(([key, value]) => [key, typedFromStored(value)]));
   }
 
   /** Rejects a PID that could not be written. */

@@ -56,7 +56,8 @@ export class Provisioner {
           await this.#carryOut(final, journal, () => applyPlan(final, { framework, journal, etc, signal }));
           this.#announce(final.steps, author);
         }
-        return { steps: final.steps.map((step) => ({ ...step, detail: maskUrls(step.detail) })), notes: final.notes };
+        const notes = [...[...reader.warnings].map(maskUrls), ...final.notes];
+        return { steps: final.steps.map((step) => ({ ...step, detail: maskUrls(step.detail) })), notes };
       });
     } catch (error) {
       if (error instanceof CruetError) error.message = maskUrls(error.message);

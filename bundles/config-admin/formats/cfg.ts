@@ -1,24 +1,33 @@
-import { PropertiesFile } from 'cruet/files';
+import { decodeText, PropertiesFile } from 'cruet/files';
+import { propertiesWarnings, valueWarning, type Warning } from '../../../lib/text/properties-warnings.ts';
 import type { ConfigValue } from '../api.ts';
 import { type Entries, textOf } from '../values/entries.ts';
 import { typedLike } from '../values/scalars.ts';
-import { type ConfigDocument, quoteAscii, syntaxError } from './document.ts';
+import { type ConfigDocument, quoteUnmistakably, syntaxError, unicodeEscape } from './document.ts';
 import { formatTyped, splitTyped, type TypedText, typedValueOf } from './typed-value.ts';
 
 /** A .cfg or .config file. It is typed when every value in it looks typed. */
 export class CfgDocument implements ConfigDocument {
+  readonly #bytes: Uint8Array;
   readonly #file: PropertiesFile;
   readonly #path: string;
+  readonly #expectTypes: boolean;
   readonly #typed: boolean;
+  #hasDeletions = false;
 
-  /** `expectTypes` is for .config, where one slip must not turn the quotes of all other values into text. */
+  /**
+   * `expectTypes` is for .config, where a comment may follow a value, and where one slip must not turn the quotes of
+   * all other values into text.
+   */
   constructor(bytes: Uint8Array, path: string, expectTypes: boolean) {
+    this.#bytes = bytes;
     this.#file = PropertiesFile.parse(bytes, path);
     this.#path = path;
+    this.#expectTypes = expectTypes;
     const keys = [...this.#file.entries().keys()];
     const plain = keys.find((key) => !this.#typedText(key));
     this.#typed = plain === undefined && (keys.length > 0 || expectTypes);
-    if (expectTypes && plain !== undefined && keys.some((key) => this.#typedText(key))) {
+    if (expectTypes && plain !== undefined && keys.some((key) => this.#typedText(key)?.remark === '')) {
       throw syntaxError(path, this.lineOf(plain), 'write the value as "text", I"1" or ["a", "b"], like the others.');
     }
   }
@@ -32,36 +41,55 @@ export class CfgDocument implements ConfigDocument {
     return this.#file.lineOf(key);
   }
 
-  set(key: string, value: ConfigValue): void {
+  warnings(): Warning[] {
+    const warnings = propertiesWarnings(this.#file, decodeText(this.#bytes).text, this.#typed);
+    if (this.#typed || !this.#expectTypes) return warnings;
+    const nearlyTyped = [...this.#file.entries().keys()].filter((key) =>
+      /^[TILFDXSCB]?[[(]?\s*"/i.test(this.#file.escapedValueOf(key) ?? ''),
+    );
+    const message = 'this is read as plain text, with its quotes. Write every value as "text", I"1" or ["a", "b"].';
+    return [...warnings, ...nearlyTyped.map((key) => ({ line: this.lineOf(key) ?? 1, message }))];
+  }
+
+  set(key: string, value: ConfigValue, exact = false): void {
     if (this.#typed) {
       const previous = this.#typedText(key);
-      this.#file.setEscaped(key, formatTyped(typedLike(previous && typedValueOf(previous), value), previous));
-    } else {
-      this.#file.set(key, textOf(value));
-      this.#keepPlain(key);
+      const typed = exact ? value : typedLike(previous && typedValueOf(previous), value);
+      const usual = formatTyped(typed, previous);
+      this.#file.setEscaped(key, valueWarning(usual, true) ? formatTyped(typed, previous, quoteUnmistakably) : usual);
+      return;
     }
+    const text = textOf(value);
+    this.#file.set(key, text);
+    if (this.#typedText(key) || valueWarning(this.#file.escapedValueOf(key) ?? '')) this.#setPlainly(key, text);
   }
 
   delete(key: string): void {
     this.#file.delete(key);
-    if (this.#typed) return;
-    const keys = [...this.#file.entries().keys()];
-    if (keys.every((each) => this.#typedText(each))) this.#keepPlain(keys[0]);
+    this.#hasDeletions = true;
   }
 
   toBytes(): Uint8Array {
+    // A file whose only plain values are gone would be read as typed, and lose its quotes.
+    if (this.#hasDeletions && !this.#typed) {
+      const entries = [...this.#file.entries()];
+      if (entries[0] && entries.every(([key]) => this.#typedText(key))) this.#setPlainly(...entries[0]);
+    }
     return this.#file.toBytes();
   }
 
-  /** Escapes a value that looks typed, lest the file be read as typed and lose its quotes. */
-  #keepPlain(key: string | undefined): void {
-    if (key === undefined || !this.#typedText(key)) return;
-    const escaped = quoteAscii(this.#file.entries().get(key)).slice(1, -1);
-    this.#file.setEscaped(key, escaped.replace(/^(\w?)([[(])/, '$1\\$2'));
+  /** With whatever escaped that could be taken for a type, a comment or a slip. */
+  #setPlainly(key: string, text: string): void {
+    const escaped = quoteUnmistakably(text)
+      .slice(1, -1)
+      .replace(/ $/, unicodeEscape)
+      .replace(/^[ =:']|(?<=^\w?)[[(]|(?<=^| )[#;/]/g, '\\$&');
+    this.#file.setEscaped(key, escaped);
   }
 
   #typedText(key: string): TypedText | undefined {
-    return splitTyped(this.#file.escapedValueOf(key) ?? '');
+    const text = splitTyped(this.#file.escapedValueOf(key) ?? '');
+    return text?.remark && !this.#expectTypes ? undefined : text;
   }
 
   #typedValue(key: string): ConfigValue {

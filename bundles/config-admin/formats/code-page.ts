@@ -20,7 +20,8 @@ export async function inCodePage(
   return {
     entries: () => document.entries(),
     lineOf: (key) => document.lineOf(key),
-    set: (key, value) => document.set(key, value),
+    warnings: () => document.warnings(),
+    set: (key, value, exact) => document.set(key, value, exact),
     delete: (key) => document.delete(key),
     toBytes() {
       const codes = codesOf(label);

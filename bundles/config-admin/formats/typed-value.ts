@@ -1,6 +1,6 @@
 import type { ConfigScalar, ConfigValue } from '../api.ts';
 import { parseScalar } from '../values/scalars.ts';
-import { quoteAscii } from './document.ts';
+import { quoteAscii, unicodeEscape } from './document.ts';
 
 const ESCAPES: Readonly<Record<string, string>> = { t: '\t', n: '\n', r: '\r', f: '\f', b: '\b' };
 const CLOSERS: Readonly<Record<string, string>> = { '[': ']', '(': ')', '': '' };
@@ -11,6 +11,8 @@ export interface TypedText {
   /** `[`, `(`, or nothing for one value. */
   readonly opener: string;
   readonly items: readonly string[];
+  /** A `#` comment after the value, with the blanks before it. */
+  readonly remark: string;
 }
 
 /** `undefined` if the text does not look typed. */
@@ -20,7 +22,13 @@ export function splitTyped(escaped: string): TypedText | undefined {
   // What is left with each quoted item replaced by one quote.
   let shape = '';
   let item: string | undefined;
-  for (const [token] of escaped.slice(head.length).matchAll(/\\u[\da-f]{4}|\\.?|"|[^\\"]+/gis)) {
+  let remark = '';
+  const body = escaped.slice(head.length);
+  for (const { 0: token, index } of body.matchAll(/\\u[\da-f]{4}|\\.?|["#]|[^\\"#]+/gis)) {
+    if (token === '#' && item === undefined) {
+      remark = body.slice(body.slice(0, index).trimEnd().length);
+      break;
+    }
     if (token === '"') {
       if (item !== undefined) items.push(item);
       else shape += '"';
@@ -30,7 +38,7 @@ export function splitTyped(escaped: string): TypedText | undefined {
   }
   const list = items.map(() => '"').join(',');
   const shapes = opener ? [list + CLOSERS[opener], `${list},${CLOSERS[opener]}`] : ['"'];
-  return item === undefined && shapes.includes(shape) ? { code, opener, items } : undefined;
+  return item === undefined && shapes.includes(shape) ? { code, opener, items, remark } : undefined;
 }
 
 /** `undefined` if an item is not of the type that the code names. */
@@ -40,13 +48,18 @@ export function typedValueOf({ code, opener, items }: TypedText): ConfigValue | 
   return opener ? values : values[0];
 }
 
-/** Keeps the code and brackets of the text it replaces, where they fit. */
-export function formatTyped(value: ConfigValue, previous: TypedText | undefined): string {
+/** Keeps the comment of the text it replaces, and its code and brackets where they fit. */
+export function formatTyped(
+  value: ConfigValue,
+  previous: TypedText | undefined,
+  quote: (text: string) => string = quoteAscii,
+): string {
   const values = typeof value === 'object' ? value : [value];
   const fits = (code: string): boolean => values.every((each) => scalarOf(code.toUpperCase(), String(each)) === each);
   const code = [previous?.code ?? '', '', 'B', 'L', 'D'].find(fits) ?? '';
   const opener = typeof value === 'object' ? previous?.opener || '[' : '';
-  return code + opener + values.map((each) => quoteAscii(String(each))).join(', ') + CLOSERS[opener];
+  const items = values.map((each) => quote(String(each))).join(', ');
+  return code + opener + items + CLOSERS[opener] + (previous?.remark.replace(/[^ -~]/g, unicodeEscape) ?? '');
 }
 
 function unescaped(sequence: string): string {

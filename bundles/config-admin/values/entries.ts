@@ -19,7 +19,7 @@ export function itemsOf(text: string): string[] {
 }
 
 export function isSame(first: unknown, second: unknown): boolean {
-  return first === second || JSON.stringify(first) === JSON.stringify(second);
+  return first === second || (typeof first === 'object' && JSON.stringify(first) === JSON.stringify(second));
 }
 
 export function withChanges(entries: Entries, changes: ConfigChanges): Entries {
@@ -33,9 +33,10 @@ export function withChanges(entries: Entries, changes: ConfigChanges): Entries {
 
 /** `always` names keys to list even if they are the same. */
 export function differences(before: Entries, after: Entries, always: readonly string[] = []): KeyChange[] {
+  const listed = new Set(always);
   return [...new Set([...before.keys(), ...after.keys()])]
     .map((key) => ({ key, before: before.get(key), after: after.get(key) }))
-    .filter((change) => !isSame(change.before, change.after) || always.includes(change.key));
+    .filter((change) => !isSame(change.before, change.after) || listed.has(change.key));
 }
 
 /** The declared key that differs from an undeclared one only in case. */

@@ -34,6 +34,8 @@ export interface Reference {
   readonly key: string;
   readonly name: string;
   readonly outside: boolean;
+  /** By `$[conf:…]`, which sees the overrides. */
+  readonly isLate?: boolean;
 }
 
 export interface Resolution {
@@ -56,6 +58,8 @@ export interface ResolveOptions {
   readonly table: SettingsTable;
   readonly environment: Environment;
   readonly withoutOverrides?: boolean;
+  /** Keys whose overrides are passed over. */
+  readonly notOverridden?: ReadonlySet<string>;
 }
 
 /** `${}`, then overrides, then `$[]`, noting where each value came from. */
@@ -67,7 +71,12 @@ export function resolve(written: Written, options: ResolveOptions): Resolution {
 
   const lookOutside: PlaceholderLookUp = (key, source, name) => {
     if (source === 'prop' && PUBLIC_PROPERTY.test(name)) return properties.get(name);
-    references.push({ key, name: source === 'conf' ? name : `${source}:${name}`, outside: source !== 'conf' });
+    references.push({
+      key,
+      name: source === 'conf' ? name : `${source}:${name}`,
+      outside: source !== 'conf',
+      isLate: source === 'conf',
+    });
     if (source === 'conf') return undefined;
     const value =
       source === 'prop' ? properties.get(name) : source === 'env' ? variable(name) : secretFile(paths.etc, name, key);
@@ -88,7 +97,7 @@ export function resolve(written: Written, options: ResolveOptions): Resolution {
     );
     for (const key of options.withoutOverrides ? [] : new Set([...substituted.keys(), ...Object.keys(options.table)])) {
       const override = overrideOf(options.pid, key, properties);
-      if (!override) continue;
+      if (!override || options.notOverridden?.has(key)) continue;
       substituted.set(key, override.value);
       overrides.set(key, override.source);
       outsideValues.push({ key, value: override.value });

@@ -26,11 +26,11 @@ export function scalarTypeOf(javaName: string): ScalarType | undefined {
   return /^boolean$/i.test(javaName) ? 'boolean' : undefined;
 }
 
-/** Text typed at the console takes the type of the value that it replaces, where it can. */
+/** Text takes the type of the value that it replaces, where it can. `007` and `1.10` stay text, as a number is spelled otherwise. */
 export function typedLike(previous: ConfigValue | undefined, value: ConfigValue): ConfigValue {
   if (typeof value !== 'string' || previous === undefined || typeof previous === 'string') return value;
-  if (typeof previous !== 'object') {
-    return parseScalar(value, typeof previous === 'number' ? 'number' : 'boolean') ?? value;
-  }
+  if (typeof previous === 'boolean') return parseScalar(value, 'boolean') ?? value;
+  if (typeof previous === 'number')
+    return Number.isFinite(Number(value)) && String(Number(value)) === value ? Number(value) : value;
   return itemsOf(value).flatMap((item) => typedLike(previous[0], item));
 }

@@ -73,7 +73,7 @@ export function settingsFrom(
 }
 
 /** `port =` and `port = ${env:UNSET}` give no value. Empty text and an empty list are values, unless one is required. */
-function isUnset(value: ConfigValue, setting: Setting): boolean {
+export function isUnset(value: ConfigValue, setting: Setting): boolean {
   const mayBeEmpty = setting.type === 'list' || (setting.type === 'string' && !setting.choices && !setting.format);
   return textOf(value).trim() === '' && (!mayBeEmpty || setting.required === true);
 }

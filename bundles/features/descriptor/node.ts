@@ -1,5 +1,7 @@
 import { CruetError, messageOf } from 'cruet';
 import { decodeText } from 'cruet/files';
+import type { Node as JsonNode, ParseError } from 'jsonc-parser/lib/esm/main.js';
+import type { Warning } from '../../../lib/text/properties-warnings.ts';
 
 /** The shape of Karaf's JSON form. XML is brought into it, so that one reader serves both. */
 export type Node = Readonly<Record<string, unknown>>;
@@ -19,10 +21,10 @@ export function isNode(value: unknown): value is Node {
 }
 
 /** `undefined` for a well-formed document that is about something else. */
-export async function readRoot(bytes: Uint8Array): Promise<Node | undefined> {
+export async function readRoot(bytes: Uint8Array, warn: (warning: Warning) => void): Promise<Node | undefined> {
   const text = textOf(bytes);
   if (text.trimStart().startsWith('<')) return readXml(text);
-  const json = await readJson(text);
+  const json = await readJson(text, warn);
   const root = isNode(json) && isNode(json.features) ? json.features : json;
   if (!isNode(root)) return undefined;
   const listsFeatures = 'feature' in root || (Array.isArray(root.features) && root.features.every(isNode));
@@ -45,18 +47,38 @@ function textOf(bytes: Uint8Array): string {
   }
 }
 
-async function readJson(text: string): Promise<unknown> {
+/** A number stays the text that it was written as, since the version 1.10 is not 1.1. */
+async function readJson(text: string, warn: (warning: Warning) => void): Promise<unknown> {
   // The package's main file finds its parts at run time, which a compiled bundle cannot do.
-  const { parse, printParseErrorCode } = await import('jsonc-parser/lib/esm/main.js');
-  const errors: { error: number; offset: number }[] = [];
-  const json: unknown = parse(text, errors as Parameters<typeof parse>[1], { allowTrailingComma: true });
+  const { parseTree, printParseErrorCode } = await import('jsonc-parser/lib/esm/main.js');
+  const lineAt = (offset: number): number => text.slice(0, offset).split(/\r\n|\r|\n/).length;
+  const errors: ParseError[] = [];
+  const tree = parseTree(text, errors, { allowTrailingComma: true });
   const [first] = errors;
-  if (!first) return json;
-  const line = text.slice(0, first.offset).split('\n').length;
-  throw new CruetError(
-    'INVALID_DESCRIPTOR',
-    `line ${line} is neither XML nor JSON (${printParseErrorCode(first.error)})`,
-  );
+  if (first) {
+    const cause = printParseErrorCode(first.error);
+    throw new CruetError('INVALID_DESCRIPTOR', `line ${lineAt(first.offset)} is neither XML nor JSON (${cause})`);
+  }
+  let repeated: number | undefined;
+  const convert = ({ type, value, offset, length, children = [] }: JsonNode): unknown => {
+    if (type === 'array') return children.map(convert);
+    if (type !== 'object') return type === 'number' ? text.slice(offset, offset + length) : value;
+    const members = new Map<string, unknown>();
+    for (const property of children) {
+      const [name, content] = property.children as [JsonNode, JsonNode];
+      if (members.has(name.value)) repeated ??= name.offset;
+      members.set(name.value, convert(content));
+    }
+    return Object.fromEntries(members);
+  };
+  const json = tree && convert(tree);
+  if (repeated !== undefined) {
+    warn({
+      line: lineAt(repeated),
+      message: 'this key is given twice, and only the last counts. Put both in one list.',
+    });
+  }
+  return json;
 }
 
 /** The parser loads no DTD and knows no entities but XML's own. */

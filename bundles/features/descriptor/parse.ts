@@ -1,5 +1,7 @@
 import { CruetError, messageOf } from 'cruet';
-import { PropertiesFile, substitute } from 'cruet/files';
+import { decodeText, PropertiesFile, substitute } from 'cruet/files';
+import { storedFromTyped } from '../../../lib/text/escapes.ts';
+import { describeWarnings, propertiesWarnings } from '../../../lib/text/properties-warnings.ts';
 import { maskUrls } from '../../../lib/text/redaction.ts';
 import type { FeatureConfig, FeatureContent, FeatureDefinition } from '../api.ts';
 import { digestOf } from '../digest.ts';
@@ -25,13 +27,15 @@ export interface Surroundings {
   readonly url: string;
   readonly base: string;
   readonly properties: ReadonlyMap<string, string>;
+  /** Hears of what is valid, yet probably a slip. */
+  readonly warn?: (message: string) => void;
 }
 
 /** Reads Karaf's XML or JSON form. `undefined` for a document that is no descriptor. */
 export async function parseDescriptor(bytes: Uint8Array, surroundings: Surroundings): Promise<Descriptor | undefined> {
   const { url } = surroundings;
   try {
-    const root = await readRoot(bytes);
+    const root = await readRoot(bytes, ({ line, message }) => surroundings.warn?.(`${url}, line ${line}: ${message}`));
     if (!root) return undefined;
     const name =
       textOf(root, 'name') ??
@@ -113,12 +117,26 @@ function readConfig(node: Node, surroundings: Surroundings): FeatureConfig {
   if (flagOf(node, 'external', false))
     return { ...config, values: {}, location: locationOf(node, 'value', surroundings) };
   const { value } = node;
-  if (!isNode(value)) return { ...config, values: parseValues(textOf(node, 'value') ?? '', `the config ${pid}`) };
-  return { ...config, values: Object.fromEntries(Object.keys(value).map((key) => [key, textOf(value, key) ?? ''])) };
+  if (isNode(value)) {
+    const entries = Object.keys(value).map((key) => [key, storedFromTyped(textOf(value, key) ?? '')]);
+    return { ...config, values: Object.fromEntries(entries) };
+  }
+  // The first line keeps its indent, by which a continuation is told from a slip.
+  const text = typeof value === 'string' ? value.replace(/^\s*\n/, '').trimEnd() : (textOf(node, 'value') ?? '');
+  const warn = (message: string): void => surroundings.warn?.(`In ${surroundings.url}, ${message}`);
+  return { ...config, values: parseValues(text, `the config ${pid}`, warn) };
 }
 
-export function parseValues(content: string | Uint8Array, shownAs: string): Record<string, string> {
-  return Object.fromEntries(PropertiesFile.parse(content, shownAs).entries());
+/** The values are as a .cfg file stores them. */
+export function parseValues(
+  content: string | Uint8Array,
+  shownAs: string,
+  warn: (message: string) => void,
+): Record<string, string> {
+  const file = PropertiesFile.parse(content, shownAs);
+  const text = typeof content === 'string' ? content : decodeText(content).text;
+  for (const message of describeWarnings(shownAs, propertiesWarnings(file, text))) warn(message);
+  return Object.fromEntries(file.entries());
 }
 
 /** The children of one kind, under a singular or a plural key. A bare text stands for `{ [textKey]: text }`. */

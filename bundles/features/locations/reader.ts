@@ -14,6 +14,8 @@ export interface ReadOptions extends FetchOptions {
 
 /** Reads what one change needs, each location once. */
 export class Reader {
+  /** Probable slips in what was read. */
+  readonly warnings = new Set<string>();
   readonly #framework: Framework;
   readonly #options: ReadOptions;
   readonly #bundles = new Map<string, Promise<StagedBundle>>();
@@ -39,7 +41,12 @@ export class Reader {
   descriptor(url: string): Promise<Descriptor | undefined> {
     const { paths, properties } = this.#framework;
     return this.#once(this.#descriptors, url, async () =>
-      parseDescriptor(await this.file(url), { url, base: paths.base, properties }),
+      parseDescriptor(await this.file(url), {
+        url,
+        base: paths.base,
+        properties,
+        warn: (message) => this.warnings.add(message),
+      }),
     );
   }
 

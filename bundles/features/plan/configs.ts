@@ -1,4 +1,5 @@
 import type { ConfigValue } from 'cruet/config';
+import { typedFromStored } from '../../../lib/text/escapes.ts';
 import type { FeatureConfig } from '../api.ts';
 import { parseValues } from '../descriptor/parse.ts';
 import { digestOf } from '../digest.ts';
@@ -45,9 +46,10 @@ export async function planConfigs(
   for (const config of fresh.flatMap(({ configs }) => configs)) {
     const { pid } = config;
     const present = planned.get(pid) ?? (await etc.values(pid));
-    const wanted = config.location
-      ? parseValues(await reader.file(config.location), `The config ${pid}`)
+    const stored = config.location
+      ? parseValues(await reader.file(config.location), `The config ${pid}`, (message) => reader.warnings.add(message))
       : config.values;
+    const wanted = Object.fromEntries(Object.entries(stored).map(([key, value]) => [key, typedFromStored(value)]));
     const record = present && draft.configs.find((each) => each.pid === pid);
     const shared = after.flatMap(({ content }) => content.configs).filter((each) => each.pid === pid).length > 1;
     const origins = { written: new Map(record?.digests), shipped: etc.shippedValues(pid), shared };

@@ -7,7 +7,10 @@ import { type ConfigConsole, display, printAll, requireDraft, setDraft } from '.
 
 const WITHOUT_DRAFT = ', or add -p PID';
 
-type PropertyInvocation = Invocation<unknown, { readonly pid: string | undefined; readonly raw?: boolean }>;
+type PropertyInvocation = Invocation<
+  unknown,
+  { readonly pid: string | undefined; readonly raw?: boolean; readonly literal?: boolean }
+>;
 
 export function propertyCommands(config: ConfigConsole): Command[] {
   const pid = {
@@ -15,7 +18,8 @@ export function propertyCommands(config: ConfigConsole): Command[] {
     description: 'Act on this configuration at once, not on the draft',
     complete: config.completePid,
   };
-  const raw = { type: 'boolean', description: 'Show what the file says, before substitution' } as const;
+  const raw = { type: 'boolean', description: 'Show references as they are written, not what they give' } as const;
+  const literal = { type: 'boolean', description: 'Keep ${…} and $[…] as text' } as const;
   const key = { description: 'The key', required: true, complete: config.completeKey } as const;
   const value = {
     description: 'The value',
@@ -32,12 +36,13 @@ export function propertyCommands(config: ConfigConsole): Command[] {
   ): Promise<void> {
     const { options, session } = invocation;
     const access = await config.access(invocation);
+    const staging = { append, literal: options.literal };
     if (options.pid === undefined) {
-      setDraft(session, await access.stage(requireDraft(session, WITHOUT_DRAFT), { [name]: text }, { append }));
+      setDraft(session, await access.stage(requireDraft(session, WITHOUT_DRAFT), { [name]: text }, staging));
       return;
     }
     if (text === undefined && !(await access.read(options.pid))) throw noSuchPid(options.pid);
-    const draft = await access.stage(await access.openDraft(options.pid), { [name]: text }, { append });
+    const draft = await access.stage(await access.openDraft(options.pid), { [name]: text }, staging);
     // Only an append depends on what was there before.
     await printAll(invocation, (await access.commit(draft, { force: !append })).notes);
   }
@@ -61,7 +66,7 @@ export function propertyCommands(config: ConfigConsole): Command[] {
     description: 'Sets a key',
     role: 'manager',
     arguments: { key, value },
-    options: { pid },
+    options: { pid, literal },
     run: (invocation) => change(invocation, invocation.args.key, invocation.args.value),
   });
 
@@ -71,7 +76,7 @@ export function propertyCommands(config: ConfigConsole): Command[] {
     description: 'Adds text to the end of a value, or an item to a list',
     role: 'manager',
     arguments: { key, value },
-    options: { pid },
+    options: { pid, literal },
     run: (invocation) => change(invocation, invocation.args.key, invocation.args.value, true),
   });
 

@@ -1,8 +1,8 @@
 import { encodeText } from 'cruet/files';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { doubtsAbout } from '../../../bundles/config-admin/doubts.ts';
 import { FileNames } from '../../../bundles/config-admin/names.ts';
-import { doubtsAbout } from '../../../bundles/config-admin/reading.ts';
 import { readingOf, valuesOf } from './support.ts';
 
 const XML = `<?xml version="1.0" encoding="UTF-8"?>

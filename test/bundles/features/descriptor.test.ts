@@ -126,3 +126,38 @@ describe('a descriptor', () => {
     expect(message).not.toContain('hunter2');
   });
 });
+
+describe('what was typed in a descriptor', () => {
+  async function warningsOf(content) {
+    const warnings = [];
+    const surroundings = {
+      url: 'file:///f',
+      base: '/',
+      properties: new Map(),
+      warn: (message) => warnings.push(message),
+    };
+    await parseDescriptor(Buffer.from(content), surroundings);
+    return warnings;
+  }
+
+  it('arrives as typed, be it a number or next to a stray byte', async () => {
+    const json =
+      '{"feature":[{"name":"a","version":1.10,"config":[{"name":"a","value":{"id":12345678901234567890}}]}]}';
+    expect((await parse(json)).features).toMatchObject([
+      { version: '1.10', configs: [{ values: { id: '12345678901234567890' } }] },
+    ]);
+    const xml = '<?xml version="1.0" encoding="UTF-8"?><!-- \xe9 --><features name="caf\xc3\xa9"/>';
+    expect((await parse(Buffer.from(xml, 'latin1'))).name).toBe('café');
+  });
+
+  it('gets a warning if it is probably a slip', async () => {
+    expect(await warningsOf(XML)).toEqual([]);
+    expect(await warningsOf('{"feature":[{"name":"a","bundle":"x",\n"bundle":"y"}]}')).toEqual([
+      expect.stringContaining('file:///f, line 2: this key is given twice'),
+    ]);
+    const config = '<config name="db">\n    dir = data\\\n    next = 1\n  </config>';
+    expect(await warningsOf(`<features><feature name="a">${config}</feature></features>`)).toEqual([
+      expect.stringContaining('In file:///f, the config db, line 1: a backslash at the end'),
+    ]);
+  });
+});

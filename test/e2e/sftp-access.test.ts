@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { existsSync, linkSync, mkdirSync, readdirSync, statSync, symlinkSync } from 'node:fs';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { STATUS } from '../../bundles/sftp/protocol/wire.ts';
-import { temporaryFolder, writeFiles } from '../support/programs.ts';
+import { needs, temporaryFolder, writeFiles } from '../support/programs.ts';
 import { contentsOf, expectAll, OPEN, REPLACE, rawSftp, remote, SUCCESS, scp, sftp } from '../support/sftp.ts';
 import { sharedContainer } from '../support/shared-container.ts';
 
@@ -151,6 +151,7 @@ test('the lock can be read, and not changed', async () => {
 });
 
 test('a named pipe is refused, and no upload is made set-user-id', async () => {
+  needs('mkfifo');
   execFileSync('mkfifo', [container.path('files/pipe')]);
   const session = await rawSftp(container);
   expect(await session.ask('open', '/files/pipe', OPEN.read, 0)).toMatchObject({ message: 'Not a regular file' });

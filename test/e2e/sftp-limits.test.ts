@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { STATUS } from '../../bundles/sftp/protocol/wire.ts';
-import { temporaryFolder } from '../support/programs.ts';
+import { needs, temporaryFolder } from '../support/programs.ts';
 import { debrisIn, expectAll, OPEN, REPLACE, rawSftp, remote, scp, sftp } from '../support/sftp.ts';
 import { sharedContainer } from '../support/shared-container.ts';
 import { configure, connectWithLibrary } from '../support/ssh.ts';
@@ -79,6 +79,7 @@ test.each([
   ['sftpEnabled = false', () => configure(container, { sftpEnabled: false }), () => configure(container)],
   ['stopping the bundle', () => container.exec('bundle:stop -f sftp'), () => container.exec('bundle:start -f sftp')],
 ])('%s turns off both, and leaves commands', async (_name, turnOff, turnOn) => {
+  needs('scp');
   const fetch = async (...flags) => (await scp(container, [...flags, remote('/lock'), '.'], temporaryFolder())).status;
   const session = await rawSftp(container);
   await session.open('/etc/unfinished');

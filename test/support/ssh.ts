@@ -7,7 +7,7 @@ import { join } from 'node:path';
 import { promisify, stripVTControlCharacters } from 'node:util';
 import ssh2 from 'ssh2';
 import { expect, onTestFinished } from 'vitest';
-import { cleanEnv, freePort, needs, temporaryFolder } from './programs.ts';
+import { cleanEnv, freePort, needs, needsToRun, temporaryFolder } from './programs.ts';
 
 export const SHELL_CFG = 'etc/org.apache.karaf.shell.cfg';
 export const RESTART = 'bundle:restart -f org.apache.karaf.shell.ssh';
@@ -29,7 +29,7 @@ export function makeKey(path, type = 'ed25519', ...flags) {
 
 /** A program to converse with. `says` waits for text that has come since the last text waited for. */
 export function converse(program, args, { env = {} } = {}) {
-  if (!program.includes('/')) needs(program);
+  needsToRun(program);
   const child = spawn(program, args, { env: cleanEnv(env) });
   onTestFinished(() => void child.kill('SIGKILL'));
   let raw = '';

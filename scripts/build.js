@@ -93,6 +93,7 @@ async function buildBundle(name) {
       format: 'cjs',
       supported: { 'dynamic-import': false },
       banner: { js: "'use strict';" },
+      loader: { '.proto': 'text' },
       external: ['cruet', 'cruet/*', ...(manifest.cruet.external ?? [])],
     });
     await buildPage(`bundles/${name}/page`, join(stage, 'package', 'page'));

@@ -1,4 +1,5 @@
 import { type BundleContext, CruetError } from 'cruet';
+import { HealthCheck } from 'cruet/management';
 import { Command } from 'cruet/shell';
 import { bundleCommands } from './commands/bundles.ts';
 import { configCommands } from './commands/configs.ts';
@@ -6,6 +7,7 @@ import { ClusterConsole } from './commands/console.ts';
 import { featureCommands } from './commands/features.ts';
 import { groupCommands } from './commands/groups.ts';
 import { obeyingLocalRules } from './commands/local-rules.ts';
+import { clusterHealth } from './node/health.ts';
 import { Member } from './node/member.ts';
 import { ClusterSettings } from './settings.ts';
 
@@ -21,6 +23,7 @@ export function start(context: BundleContext): void {
     scope.add(() => {
       member = unconfigured;
     });
+    scope.provide(HealthCheck, { name: 'cluster', check: () => clusterHealth(member, settings) });
     try {
       member = new Member(context, settings, scope);
     } catch (error) {

@@ -2,6 +2,8 @@ import { defineSettings, type SettingValues } from 'cruet/config';
 
 export const CLUSTER_PID = 'cruet.cluster';
 
+export const TROUBLES = ['alarm', 'holding', 'refused', 'unreachable'] as const;
+
 const milliseconds = { type: 'integer', min: 0, max: 86_400_000 } as const;
 
 const table = {
@@ -15,6 +17,12 @@ const table = {
   'tls.cert': { type: 'string', description: "A PEM file with this node's certificate" },
   'tls.key': { type: 'string', description: 'A PEM file with the key of that certificate' },
   localOnly: { type: 'list', default: [], description: 'More that the group may not set here, each as PID or PID/KEY' },
+  unreadyWhen: {
+    type: 'list',
+    choices: TROUBLES,
+    default: ['alarm', 'holding', 'refused'],
+    description: 'The troubles that fail the health check `cluster`, and with it /health/ready',
+  },
   leaseTime: {
     ...milliseconds,
     default: 15_000,

@@ -209,7 +209,7 @@ describeWithEtcd('with etcd', (cleanup) => {
   example(IN_A_CLUSTER, async (join, changes, rollout, singleton) => {
     const etcd = await startEtcd(cleanup);
     const files = {
-      'etc/cruet.cluster.cfg': 'settleTime = 0\n',
+      'etc/cruet.cluster.cfg': 'settleTime = 0\nleaseTime = 6000\n',
       'shop-1.0.0.tgz': packed('shop', '1.0.0'),
       'shop-1.1.0.tgz': packed('shop', '1.1.0'),
       'deploy/reports.xml': featureOf('reports', '').replace('version=', 'install="manual" version='),

@@ -1,8 +1,8 @@
 import { execFileSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { describeWithEtcd, startEtcd, startNode, startRelay, waitForStatus } from '../support/cluster.ts';
+import { describeWithEtcd, healthOf, startEtcd, startNode, startRelay, waitForStatus } from '../support/cluster.ts';
 import { temporaryFolder } from '../support/programs.ts';
 import { failureOf } from '../support/shared-container.ts';
 
@@ -48,6 +48,7 @@ describeWithEtcd('an etcd with TLS and a login', async (cleanup) => {
     expect(await failureOf(node, 'cluster:status')).toContain('set endpoints to the address of etcd');
     expect(node.log()).toContain('set endpoints');
     expect(node.relay.connections()).toBe(0);
+    expect(await healthOf(node)).toMatch(/^UP: .*set endpoints/);
   });
 
   test('never falls back to plain text', async () => {
@@ -58,6 +59,7 @@ describeWithEtcd('an etcd with TLS and a login', async (cleanup) => {
   test('names a wrong password and an unknown authority', async () => {
     await set('endpoints', url);
     await expect.poll(() => failureOf(node, 'cluster:status')).toContain('authentication failed');
+    await expect.poll(() => healthOf(node)).toMatch(/^DOWN: .*authentication failed/);
     await set('tls.ca', '');
     await expect.poll(() => failureOf(node, 'cluster:status')).toMatch(/self.signed certificate/);
     await set('tls.ca', cert);
@@ -79,10 +81,57 @@ describeWithEtcd('an etcd with TLS and a login', async (cleanup) => {
       settings: { ...settings, endpoints: etcd.url, password: 'etcd-secret' },
     });
     await expect.poll(() => failureOf(twin, 'cluster:status')).toContain('Another container is a');
+    expect(await healthOf(twin)).toMatch(/^DOWN: Another container is a/);
   });
 
-  test('closes every connection, that of the login too', async () => {
+  test('closes its connection', async () => {
     await node.exec('feature:uninstall cluster');
     await expect.poll(() => node.relay.connections()).toBe(0);
+  });
+});
+
+describeWithEtcd('an etcd with JWT tokens', async (cleanup) => {
+  const key = join(temporaryFolder(cleanup), 'jwt.key');
+  writeFileSync(key, 'a key for this test');
+  const etcd = await startEtcd(cleanup, {
+    flags: [`--auth-token=jwt,sign-method=HS256,priv-key=${key}`, '--bcrypt-cost=4'],
+  });
+  const asRoot = (words) => etcd.ctl('--user=root:root-secret', ...words.split(' '));
+  const node = await startNode(cleanup, etcd, 'a', { settings: { username: 'cruet', password: 'etcd-secret' } });
+  const set = (value) => `cluster:config-property-set default app n ${value}`;
+
+  test('a node that has its login already goes on when the logins are turned on', async () => {
+    await waitForStatus(node, ['a In sync']);
+    for (const words of [
+      'user add root:root-secret',
+      'user add cruet:etcd-secret',
+      'role add cruet',
+      'role grant-permission cruet --prefix readwrite /cruet/',
+      'user grant-role cruet cruet',
+      'role add root',
+      'user grant-role root root',
+      'auth enable',
+    ]) {
+      await etcd.ctl(...words.split(' '));
+    }
+    await node.exec(set(1));
+    expect(node.config('app')).toBe('n = 1\n');
+  });
+
+  test.each([
+    ['user add other:secret', 2],
+    ['role add other', 3],
+  ])('a change goes through after %s', async (words, value) => {
+    await asRoot(words);
+    await node.exec(set(value));
+    expect(node.config('app')).toBe(`n = ${value}\n`);
+  });
+
+  test('a change without the right to write is refused for certain', async () => {
+    await asRoot('role grant-permission cruet --prefix read /cruet/v1/state/');
+    await asRoot('role grant-permission cruet --prefix readwrite /cruet/v1/nodes/');
+    await asRoot('role grant-permission cruet readwrite /cruet/format');
+    await asRoot('role revoke-permission cruet --prefix /cruet/');
+    expect(await failureOf(node, set(4))).toMatch(/permission denied.*Nothing was changed/);
   });
 });

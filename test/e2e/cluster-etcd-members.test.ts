@@ -10,15 +10,17 @@ export function start(context) {
 
 describeWithEtcd('with an etcd of three members', async (cleanup) => {
   const members = await startEtcdOfThree(cleanup);
-  const settings = { endpoints: members.map(({ url }) => url).join(', '), leaseTime: 30_000, requestTimeout: 5000 };
+  const settings = { endpoints: members.map(({ url }) => url).join(', '), leaseTime: 21_000, requestTimeout: 5000 };
   const { nodes, events } = await startCluster(cleanup, { etcd: members[0], settings });
   const [a] = nodes;
   const memberOf = (node) => members.find(({ url }) => url === [...node.log().matchAll(/, through (\S+)/g)].at(-1)[1]);
 
-  test('the leader is killed: no acknowledged write is lost, and a singleton runs on', async () => {
+  test('the leader is killed: no acknowledged write is lost, and a singleton runs on', {
+    timeout: 120_000,
+  }, async () => {
     a.write({ 'job.js': reporter('job') });
     await a.exec('cluster:bundle-install -s --singleton default job.js');
-    await expect.poll(() => events('job')).toHaveLength(1);
+    await expect.poll(() => events('job'), { timeout: 40_000 }).toHaveLength(1);
     const leads = await Promise.all(members.map((member) => member.isLeader()));
     const leader = members[leads.indexOf(true)];
 

@@ -1,7 +1,7 @@
-import { cpSync, readdirSync, rmSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { speaker, waitForAnswer, waitForLog } from '../support/bundles.ts';
-import { describeWithEtcd, startCluster, waitForStatus } from '../support/cluster.ts';
+import { describeWithEtcd, healthOf, startCluster, waitForStatus } from '../support/cluster.ts';
 import { failureOf } from '../support/shared-container.ts';
 
 const STORAGE = 'data/storage/cruet.cluster';
@@ -15,13 +15,6 @@ describeWithEtcd('a cluster in trouble', async (cleanup) => {
     expect.poll(() => among.map((node) => node.config('app'))).toEqual(among.map(() => `n = ${value}\n`));
   /** `cluster:status` fails while the node is not back. */
   const waitForAll = (lines = undefined) => waitForStatus(a, lines);
-
-  async function replaceEtcd(prepare) {
-    await etcd.kill();
-    rmSync(etcd.data, { recursive: true });
-    prepare?.();
-    await etcd.start();
-  }
 
   test('a node that was killed catches up, though etcd has compacted its history', async () => {
     a.write({ 'old.js': speaker('old', "'old'"), 'hello.js': speaker('hello', "'hi'") });
@@ -50,9 +43,14 @@ describeWithEtcd('a cluster in trouble', async (cleanup) => {
     expect(await failureOf(b, 'cluster:node-list')).toMatch(/etcd at \S+ cannot be used \(no answer within 3000 ms\)/);
     expect([b.config('app'), await b.exec('hello:say')]).toEqual(['n = 1\n', 'hi\n']);
     await waitForAll(['a In sync', 'c In sync']);
+    // An outage of etcd must not take every node out of its load balancer, unless that was asked for.
+    expect(await healthOf(b)).toMatch(/^UP: etcd at \S+ cannot be used/);
+    await b.exec('config:property-set -p cruet.cluster unreadyWhen unreachable');
+    await expect.poll(() => healthOf(b)).toMatch(/^DOWN: etcd at \S+ cannot be used/);
     b.relay.mend();
     await waitForValue(2);
     await waitForAll();
+    expect(await healthOf(b)).toBe('UP: In the group default');
   });
 
   test('with etcd killed, nodes run what they have, also after a restart, and no acknowledged write is lost', async () => {
@@ -76,12 +74,14 @@ describeWithEtcd('a cluster in trouble', async (cleanup) => {
       .toMatch(/etcd at \S+ cannot be used \([^()]+\)\./);
 
     await etcd.start();
-    await waitForAll();
-    for (const node of nodes) expect(node.config('log').match(/^\w+/gm)).toEqual(expect.arrayContaining(acknowledged));
+    for (const node of nodes) {
+      await waitForStatus(node);
+      expect(node.config('log').match(/^\w+/gm)).toEqual(expect.arrayContaining(acknowledged));
+    }
   });
 
   test('an empty etcd wipes nothing, and a node puts the group back', async () => {
-    await replaceEtcd();
+    await etcd.restore();
     await waitForAll(holding);
     expect([b.config('app'), await b.exec('hello:say')]).toEqual(['n = 2\n', 'hi\n']);
     expect(await failureOf(b, 'cluster:config-property-set default app n 9')).toContain('cluster:sync default --push');
@@ -92,13 +92,10 @@ describeWithEtcd('a cluster in trouble', async (cleanup) => {
   });
 
   test('an etcd restored from a backup is followed only on request', async () => {
-    await etcd.kill();
-    cpSync(etcd.data, `${etcd.data}-backup`, { recursive: true });
-    await etcd.start();
-    await waitForAll();
+    const snapshot = await etcd.snapshot();
     await set(a, 3);
     await waitForValue(3);
-    await replaceEtcd(() => cpSync(`${etcd.data}-backup`, etcd.data, { recursive: true }));
+    await etcd.restore(snapshot);
     await waitForAll(holding);
     await waitForValue(3);
     await c.exec('cluster:sync --pull');

@@ -1,6 +1,6 @@
 import { rmSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { describeWithEtcd, startCluster, waitForStatus } from '../support/cluster.ts';
+import { describeWithEtcd, reporter, startCluster, waitForStatus } from '../support/cluster.ts';
 import { failureOf } from '../support/shared-container.ts';
 
 /** While the file `gate` is in a node's base, the start waits. It then fails if the file `fault` is there. */
@@ -44,6 +44,62 @@ describeWithEtcd('what a node reports', async (cleanup) => {
     rmSync(d.path('gate'));
     await waitForStatus(a, [...others, 'd In sync']);
     await a.exec('cluster:bundle-uninstall default shaky');
+  });
+
+  test.for(['bundle', 'feature'])(
+    'a %s that cannot be updated runs on through the repair rounds',
+    async (kind, context) => {
+      const [name, group] = [`kept${kind}`, `${kind}s`];
+      const f = await start('f', { group, repairInterval: 200 });
+      context.onTestFinished(() => f.stop());
+      const feature = (version) =>
+        `<feature name="${name}" version="${version}"><bundle>file:${a.path(`${name}-${version}.js`)}</bundle></feature>`;
+      a.write({
+        [`${name}-1.0.0.js`]: reporter(`${name} good`),
+        [`${name}-2.0.0.js`]: gated(`${name} bad`),
+        [`${name}.xml`]: `<features name="${name}">${feature('1.0.0')}${feature('2.0.0')}</features>`,
+      });
+      const [first, second] = {
+        bundle: [`bundle-install -s ${group} ${name}-1.0.0.js`, `bundle-update ${group} ${name} ${name}-2.0.0.js`],
+        feature: [`feature-install ${group} ${name}/1.0.0`, `feature-install ${group} ${name}/2.0.0`],
+      }[kind];
+      await a.exec(`feature:repo-add file:${a.path(`${name}.xml`)} && cluster:${first}`);
+      await f.exec('bundle:stop -f cluster');
+      await a.exec(`cluster:${second} && cluster:config-property-set ${group} app n 1`);
+      f.write({ fault: '' });
+      await f.exec('bundle:start -f cluster');
+      await expect.poll(() => a.json(`cluster:status ${group}`)).toMatchObject([{ status: 'Failure' }]);
+
+      // Each drift that is undone shows that a round has passed.
+      for (let round = 0; round < 3; round++) {
+        await f.exec('config:property-set -p app n 2');
+        await expect.poll(() => f.config('app')).toBe('n = 1\n');
+      }
+      expect(events(`${name} good`)).toEqual(['start', 'stop', 'start'].map((what) => `${name} good ${what} f`));
+      rmSync(f.path('fault'));
+      await a.exec(`cluster:sync ${group}`);
+      expect((await f.bundle(name)).version).toBe('2.0.0');
+    },
+  );
+
+  test('a group goes once it has neither nodes nor entries', async () => {
+    const listed = async () => (await etcd.keys('/cruet/v1/groups/')).map((key) => key.split('/').at(-1));
+    const g = await start('g', { group: 'typo', leaseTime: 3000 });
+    expect(await listed()).toContain('typo');
+    await g.exec('config:property-set -p cruet.cluster group killed');
+    await expect.poll(listed).toContain('killed');
+    expect(await listed()).not.toContain('typo');
+
+    await a.exec('cluster:config-property-set killed app n 1');
+    await g.stop('SIGKILL');
+    await expect
+      .poll(() => a.json('cluster:group-list'))
+      .toContainEqual({ group: 'killed', members: [], local: false });
+    await a.exec('cluster:config-delete killed app');
+    expect(await a.exec('cluster:group-list')).not.toContain('killed');
+    expect(await listed()).not.toContain('killed');
+    await a.exec('cluster:config-property-set killed app n 2');
+    expect(await a.exec('cluster:group-list')).toContain('killed');
   });
 
   test("a singleton's failure stands while the node starts it again", async ({ onTestFinished }) => {
@@ -100,9 +156,7 @@ describeWithEtcd('what a node reports', async (cleanup) => {
   test('a pull waits for the nodes, whose count of changes begins anew', async () => {
     a.write({ 'slow.js': SLOW_TO_STOP });
     await a.exec('cluster:bundle-install -s default slow.js');
-    await etcd.kill();
-    rmSync(etcd.data, { recursive: true });
-    await etcd.start();
+    await etcd.restore();
     await waitForStatus(a, ['a Holding', 'b Holding', 'c Holding']);
     expect(await a.ssh('cluster:sync --pull')).toEqual({ status: 0, stdout: '', stderr: '' });
     expect(events('slow stop')).toHaveLength(3);

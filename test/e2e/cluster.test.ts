@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { expect, test } from 'vitest';
-import { speaker, waitForLog } from '../support/bundles.ts';
+import { speaker } from '../support/bundles.ts';
 import { describeWithEtcd, startCluster, waitForStatus } from '../support/cluster.ts';
 import { failureOf } from '../support/shared-container.ts';
 
@@ -238,7 +238,6 @@ describeWithEtcd('a cluster of three', async (cleanup) => {
   }) => {
     const d = await start('d', { group: 'edge', repairInterval: 500 });
     onTestFinished(() => d.stop());
-    await waitForLog(d, 'Joined the group edge');
     await a.exec('cluster:config-property-set edge app colour green');
     expect([a.config('app'), d.config('app'), await d.bundle('hello')]).toEqual([
       'colour = red\n',

@@ -1,17 +1,17 @@
-import { spawn } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { Etcd3 } from 'etcd3';
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
 import { startContainer } from './container.ts';
-import { freePort, lacks, temporaryFolder } from './programs.ts';
+import { freePort, lacks, run, temporaryFolder } from './programs.ts';
 import { afterFile } from './shared-container.ts';
 
 /** A suite that gets a `cleanup` for after its tests. Unlike `describe.skipIf`, it does not run its body when skipped. */
 export function describeWithEtcd(name, body) {
-  if (lacks('etcd', 'openssl')) test.skip(name);
+  if (lacks('etcd', 'etcdctl', 'openssl')) test.skip(name);
   else describe(name, () => body(afterFile()));
 }
 
@@ -35,6 +35,7 @@ async function startMember(cleanup, name, peers, { scheme = 'http', flags = [], 
   const url = `${scheme}://127.0.0.1:${port}`;
   const peer = peers[name];
   const all = Object.entries(peers).map((pair) => pair.join('='));
+  const member = [`--name=${name}`, `--initial-advertise-peer-urls=${peer}`, `--initial-cluster=${all}`];
   let child: ReturnType<typeof spawn>;
   let exited: Promise<unknown>;
   const etcd = {
@@ -43,7 +44,6 @@ async function startMember(cleanup, name, peers, { scheme = 'http', flags = [], 
     data,
     async start() {
       const addresses = [`--listen-client-urls=${url}`, `--advertise-client-urls=${url}`, `--listen-peer-urls=${peer}`];
-      const member = [`--name=${name}`, `--initial-advertise-peer-urls=${peer}`, `--initial-cluster=${all}`];
       child = spawn('etcd', [`--data-dir=${data}`, ...addresses, ...member, ...flags]);
       exited = once(child, 'exit');
       let log = '';
@@ -59,6 +59,24 @@ async function startMember(cleanup, name, peers, { scheme = 'http', flags = [], 
       child.kill('SIGKILL');
       await exited;
     },
+    /** Gives the file that it is in. */
+    async snapshot() {
+      const file = join(temporaryFolder(cleanup), 'snapshot.db');
+      await etcd.ctl('snapshot', 'save', file);
+      return file;
+    },
+    /** Without a snapshot, etcd comes back empty. With another `token`, it is another cluster. */
+    async restore(snapshot = undefined, token = 'etcd-cluster') {
+      await etcd.kill();
+      rmSync(data, { recursive: true });
+      // etcd 3.4 has no etcdutl, and the etcdctl of 3.6 no longer restores.
+      const program = spawnSync('etcdutl', ['version']).status === 0 ? 'etcdutl' : 'etcdctl';
+      const options = [`--data-dir=${data}`, `--initial-cluster-token=${token}`, ...member];
+      if (snapshot) await mustRun(program, ['snapshot', 'restore', snapshot, ...options]);
+      await etcd.start();
+    },
+    ctl: (...args) =>
+      mustRun('etcdctl', [`--endpoints=${url}`, '--dial-timeout=30s', '--command-timeout=30s', ...args]),
     signal: (signal) => child.kill(signal),
     async isLeader() {
       const { header, leader } = await etcd.ask((client) => client.maintenance.status());
@@ -79,6 +97,12 @@ async function startMember(cleanup, name, peers, { scheme = 'http', flags = [], 
   cleanup(() => etcd.kill());
   await etcd.start();
   return etcd;
+}
+
+async function mustRun(program, args) {
+  const { status, stdout, stderr } = await run(program, args);
+  if (status !== 0) throw new Error(`${program} ${args.join(' ')} failed:\n${stdout}${stderr}`);
+  return stdout;
 }
 
 /** Passes bytes to a loopback port. While it is cut it swallows them and closes nothing, as a dead link does. */
@@ -149,18 +173,18 @@ export async function startNode(cleanup, etcd, name, { settings = {}, files = {}
   });
 }
 
-/** One etcd and the nodes a, b and c. `events` are the lines that bundles made by `reporter` have written. */
-export async function startCluster(cleanup, { settings = {}, files = {}, etcd: given = undefined } = {}) {
-  const etcd = given ?? (await startEtcd(cleanup));
+/** One etcd and its nodes, joined. `events` are the lines that bundles made by `reporter` have written. */
+export async function startCluster(cleanup, options = {}) {
+  const { settings = {}, files = {}, names = ['a', 'b', 'c'] } = options;
+  const etcd = options.etcd ?? (await startEtcd(cleanup));
   const file = join(temporaryFolder(cleanup), 'events');
-  const start = (name, more = {}) =>
-    startNode(cleanup, etcd, name, {
-      settings: { ...settings, ...more },
-      files,
-      env: { NODE_NAME: name, EVENTS: file },
-    });
-  const nodes = await Promise.all(['a', 'b', 'c'].map((name) => start(name)));
-  await Promise.all(nodes.map((node) => untilLogged(node, 'Joined the group')));
+  const start = async (name, more = {}) => {
+    const env = { NODE_NAME: name, EVENTS: file };
+    const node = await startNode(cleanup, etcd, name, { settings: { ...settings, ...more }, files, env });
+    await untilLogged(node, 'Joined the group');
+    return node;
+  };
+  const nodes = await Promise.all(names.map((name) => start(name)));
   beforeEach(({ onTestFailed }) =>
     onTestFailed(() => {
       for (const node of nodes) console.error(`The log of ${node.name} ends:\n${node.log().slice(-3000)}`);
@@ -197,4 +221,11 @@ export function waitForStatus(node, lines = ['a In sync', 'b In sync', 'c In syn
   const shown = async () =>
     (await node.json('cluster:status default')).map((row) => `${row.node} ${row.status} ${row.item}`.trim());
   return expect.poll(shown, { interval: 250, timeout: 50_000 }).toEqual(lines);
+}
+
+/** The node's health check `cluster`, as `<status>: <message>`. */
+export async function healthOf(node) {
+  const { stdout } = await node.ssh('health:check --json');
+  const { status, message } = JSON.parse(stdout).find(({ name }) => name === 'cluster');
+  return `${status}: ${message}`;
 }

@@ -11,7 +11,12 @@ export function groupCommands(cluster: ClusterConsole): Command[] {
   const anyGroup = { ...cluster.group, required: false, description: 'The cluster group; by default all' } as const;
 
   async function rowsOf<Row>(name: string | undefined, rowsFor: (group: Group) => Promise<Row[]>): Promise<Row[]> {
-    const names = name === undefined ? await (await cluster.member.link.connected()).groups() : [name];
+    const { link, identity } = cluster.member;
+    // A full etcd may have refused to list this node's own group.
+    const all = async (): Promise<string[]> => [
+      ...new Set([...(await (await link.connected()).groups()), identity.group]),
+    ];
+    const names = name === undefined ? (await all()).sort() : [name];
     return (await Promise.all(names.map(async (each) => rowsFor(await cluster.open(each))))).flat();
   }
 
@@ -66,7 +71,14 @@ export function groupCommands(cluster: ClusterConsole): Command[] {
       ],
       rows: await rowsOf(args.group, async (group) => {
         const state = await group.read();
-        return [...(await group.nodes())].flatMap(([node, report]) => {
+        const nodes = await group.nodes();
+        const alarm = await group.member.link.alarm();
+        if (alarm) {
+          // No report can be written now, so those in etcd may be out of date, and this node may have none.
+          const names = new Set([...nodes.keys(), ...(group.isOwn ? [group.member.identity.node] : [])]);
+          return [...names].sort().map((node) => ({ node, group: group.name, ...finding('Alarm', '', alarm) }));
+        }
+        return [...nodes].flatMap(([node, report]) => {
           const updating = state
             .all('bundle')
             .filter(([, { rollout }]) => rollout?.node === node)

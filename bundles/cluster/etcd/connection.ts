@@ -1,7 +1,6 @@
-import { CruetError, messageOf } from 'cruet';
 import type {
-  Etcd3,
-  IDuplexStream,
+  ILeaseGrantResponse,
+  ILeaseKeepAliveResponse,
   IRangeRequest,
   IRangeResponse,
   IRequestOp,
@@ -9,25 +8,23 @@ import type {
   ITxnResponse,
   IWatchResponse,
 } from 'etcd3';
+import type { Client } from './client.ts';
+import { asRefusal, leaving, type Refusal, unavailable } from './errors.ts';
 import type { Span } from './requests.ts';
 
-/** Refusals of one request, which say nothing against the connection. */
-const REFUSAL = /database space exceeded|request is too large|too many (requests|operations)|larger than max/;
-
-export function leaving(): CruetError {
-  return new CruetError('ETCD_UNAVAILABLE', 'The node is leaving its group.');
-}
-
-/** One connection to one member of etcd. Its first failure ends it, and all that waits on it fails at once. */
+/**
+ * One connection to one member of etcd. Its first failure ends it, and all that waits on it fails at once. A refusal
+ * is no failure. So a connection never outlives a restart of etcd, and sees one history only.
+ */
 export class Connection {
-  readonly #client: Etcd3;
+  readonly #client: Client;
   readonly #endpoint: string;
   readonly #timeoutMs: number;
   readonly #ended = new AbortController();
   readonly #pending = new Set<(reason: unknown) => void>();
-  readonly #streams = new Set<{ cancel(): void }>();
+  #full: Refusal | undefined;
 
-  constructor(client: Etcd3, endpoint: string, timeoutMs: number) {
+  constructor(client: Client, endpoint: string, timeoutMs: number) {
     this.#client = client;
     this.#endpoint = endpoint;
     this.#timeoutMs = timeoutMs;
@@ -38,12 +35,19 @@ export class Connection {
     return this.#ended.signal;
   }
 
-  range(request: IRangeRequest): Promise<IRangeResponse> {
-    return this.#call((options) => this.#client.kv.range(request, options));
+  /** The NOSPACE alarm, from a refusal for want of space until etcd takes a put again. */
+  get full(): Refusal | undefined {
+    return this.#full;
   }
 
-  txn(request: ITxnRequest): Promise<ITxnResponse> {
-    return this.#call((options) => this.#client.kv.txn(request, options));
+  range(request: IRangeRequest): Promise<IRangeResponse> {
+    return this.#call('KV.Range', request);
+  }
+
+  async txn(request: ITxnRequest): Promise<ITxnResponse> {
+    const response = await this.#call<ITxnResponse>('KV.Txn', request);
+    if (request.success?.some((operation) => operation.request_put)) this.#full = undefined;
+    return response;
   }
 
   async write(...success: IRequestOp[]): Promise<void> {
@@ -51,80 +55,80 @@ export class Connection {
   }
 
   async grantLease(seconds: number): Promise<string> {
-    return (await this.#call((options) => this.#client.leaseClient.leaseGrant({ TTL: seconds }, options))).ID;
+    return (await this.#call<ILeaseGrantResponse>('Lease.LeaseGrant', { TTL: seconds })).ID;
   }
 
   /** False if the lease has run out. */
-  renewLease(id: string): Promise<boolean> {
-    return this.#call(async (options) => {
-      const stream = this.#hold(await this.#client.leaseClient.leaseKeepAlive(options));
-      return new Promise<boolean>((resolve, reject) => {
-        stream.on('data', ({ TTL }) => resolve(Number(TTL) > 0)).on('error', reject);
-        stream.on('end', () => reject(new Error('no answer to the renewal of a lease')));
-        stream.write({ ID: id });
-        stream.end();
-      });
-    });
+  async renewLease(id: string): Promise<boolean> {
+    const { TTL } = await this.#await(() =>
+      this.#client.stream<ILeaseKeepAliveResponse>('Lease.LeaseKeepAlive', { ID: id }, (stream) =>
+        stream.once('data', () => stream.end()),
+      ),
+    );
+    return Number(TTL) > 0;
   }
 
   async revokeLease(id: string): Promise<void> {
-    await this.#call((options) => this.#client.leaseClient.leaseRevoke({ ID: id }, options));
+    await this.#call('Lease.LeaseRevoke', { ID: id });
   }
 
   /** Lasts as long as the connection. A watch that etcd ends, as after a compaction, ends the connection. */
   async watch(span: Span, fromRevision: number, listener: (response: IWatchResponse) => void): Promise<void> {
-    const stream = await this.#call(async () => this.#hold(await this.#client.watchClient.watch()));
-    const fail = (cause: unknown): void => this.close(this.#explain(cause));
-    stream.on('error', fail).on('end', () => fail('it ended the watch'));
-    stream.on('data', (response) => {
-      if (this.signal.aborted) return;
-      if (response.canceled) return fail(response.cancel_reason || 'it has compacted what was being watched');
-      try {
-        if (response.events.length > 0) listener(response);
-      } catch (error) {
-        this.close(error);
-      }
-    });
-    stream.write({ create_request: { ...span, start_revision: fromRevision } });
+    const request = { create_request: { ...span, start_revision: fromRevision } };
+    await this.#await(() =>
+      this.#client.stream<IWatchResponse>('Watch.Watch', request, (stream) => {
+        stream.on('error', (error) => this.#fail(error)).on('end', () => this.#fail('it ended the watch'));
+        stream.on('data', (response: IWatchResponse) => {
+          if (this.signal.aborted) return;
+          if (response.canceled) return this.#fail(response.cancel_reason || 'it has compacted what was being watched');
+          try {
+            if (response.events.length > 0) listener(response);
+          } catch (error) {
+            this.close(error);
+          }
+        });
+      }),
+    );
   }
 
   close(reason: unknown = leaving()): void {
     if (this.signal.aborted) return;
     this.#ended.abort(reason);
-    for (const reject of this.#pending) reject(reason);
-    for (const stream of this.#streams) stream.cancel();
+    for (const abandon of this.#pending) abandon(reason);
     this.#client.close();
   }
 
-  #hold<Stream extends IDuplexStream<never, unknown>>(stream: Stream): Stream {
-    this.#streams.add(stream);
-    stream.on('error', () => undefined).on('status', () => this.#streams.delete(stream));
-    if (this.signal.aborted) stream.cancel();
-    return stream;
+  #fail(cause: unknown): void {
+    this.close(unavailable(this.#endpoint, cause));
   }
 
-  #call<T>(request: (options: { deadline: number }) => Promise<T>): Promise<T> {
+  #call<Response>(method: string, request: object): Promise<Response> {
+    return this.#await(() => this.#client.call(method, request));
+  }
+
+  #await<T>(request: () => Promise<T>): Promise<T> {
     return new Promise<T>((resolve, reject) => {
       this.signal.throwIfAborted();
-      this.#pending.add(reject);
-      request({ deadline: Date.now() + this.#timeoutMs })
-        .then(resolve, (error) => {
-          const [refusal] = REFUSAL.exec(messageOf(error)) ?? [];
-          if (refusal) reject(new CruetError('ETCD_REFUSED', `etcd refused a request: ${refusal}. See its log.`));
-          else this.close(this.#explain(error));
-        })
-        .finally(() => this.#pending.delete(reject));
+      const timer = setTimeout(() => this.#fail(`no answer within ${this.#timeoutMs} ms`), this.#timeoutMs);
+      const abandon = (reason: unknown): void => {
+        clearTimeout(timer);
+        reject(reason);
+      };
+      this.#pending.add(abandon);
+      const onError = (error: unknown): void => {
+        const refusal = asRefusal(error);
+        if (refusal) reject(refusal);
+        else this.#fail(error);
+        if (refusal?.alarm === 'NOSPACE') this.#full = refusal;
+        // A corrupt etcd still answers reads, and what it says must not be followed.
+        if (refusal?.alarm === 'CORRUPT') this.close(refusal);
+      };
+      request()
+        .then(resolve, onError)
+        .finally(() => {
+          clearTimeout(timer);
+          this.#pending.delete(abandon);
+        });
     });
-  }
-
-  #explain(error: unknown): CruetError {
-    const message = messageOf(error);
-    const cause = message.includes('DEADLINE_EXCEEDED')
-      ? `no answer within ${this.#timeoutMs} ms`
-      : message.replace(
-          /^\d+ [A-Z_]+: |No connection established\. Last error: (Error: )?| \(\d{4}-[\d-]+T[\d:.]+Z\)|\.? ?Resolution note:.*/gs,
-          '',
-        );
-    return new CruetError('ETCD_UNAVAILABLE', `etcd at ${this.#endpoint} cannot be used (${cause.trim()}).`);
   }
 }

@@ -1,26 +1,21 @@
 import type { Socket } from 'node:net';
 import type { ChannelCredentials } from '@grpc/grpc-js';
-import type { Etcd3 } from 'etcd3';
-
-interface PoolInternals {
-  pool: { hosts: [{ channelCredentials: ChannelCredentials }] };
-}
 
 /**
- * Makes `close` end every socket of a client for one host. By itself gRPC keeps a socket whose handshake gets no
- * answer, and a channel that is closed after a failure connects once more. Its credentials see each socket.
+ * Gives a function that ends every socket made with these credentials, and refuses new ones. By itself gRPC keeps a
+ * socket whose handshake gets no answer, and a channel that is closed after a failure connects once more.
+ * `_createSecureConnector` is private to gRPC, so package.json pins its version.
  */
-export function owningItsSockets(client: Etcd3): Etcd3 {
-  const [{ channelCredentials: credentials }] = (client as unknown as PoolInternals).pool.hosts;
+export function trackSockets(credentials: ChannelCredentials): () => void {
   const sockets = new Set<Socket>();
   let isClosed = false;
   const refuseIfClosed = (): void => {
     if (isClosed) throw new Error('The client is closed');
   };
 
-  const prototype: ChannelCredentials = Object.getPrototypeOf(credentials);
+  const createConnector = credentials._createSecureConnector.bind(credentials);
   credentials._createSecureConnector = (...args) => {
-    const connector = prototype._createSecureConnector.apply(credentials, args);
+    const connector = createConnector(...args);
     return {
       getCallCredentials: () => connector.getCallCredentials(),
       destroy: () => connector.destroy(),
@@ -36,11 +31,8 @@ export function owningItsSockets(client: Etcd3): Etcd3 {
     };
   };
 
-  const close = client.close.bind(client);
-  client.close = () => {
+  return () => {
     isClosed = true;
-    close();
     for (const socket of sockets) socket.destroy();
   };
-  return client;
 }

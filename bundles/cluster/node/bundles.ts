@@ -1,4 +1,4 @@
-import { type Bundle, CruetError, type Framework } from 'cruet';
+import { type Bundle, CruetError, type Framework, type Revision } from 'cruet';
 import { isRunning } from '../../../lib/console/guard.ts';
 import type { GroupState } from '../store/group-state.ts';
 import type { Release } from '../store/layout.ts';
@@ -19,9 +19,12 @@ export function clusterBundles(framework: Framework): Map<string, Bundle> {
   return new Map(owned.map((bundle) => [bundle.symbolicName, bundle]));
 }
 
-export function isAt(bundle: Bundle, { hash, version }: Release): boolean {
-  const source = bundle.revisions().find(({ current }) => current)?.source;
-  return bundle.version === version && source?.startsWith(`${SCHEME}:`) === true && source.includes(`/${hash}/`);
+export function isAt(bundle: Bundle, release: Release): boolean {
+  return bundle.revisions().some((revision) => revision.current && isOf(revision, release));
+}
+
+function isOf({ source, version }: Revision, release: Release): boolean {
+  return version === release.version && source.startsWith(`${SCHEME}:`) && source.includes(`/${release.hash}/`);
 }
 
 export class BundleApplier implements Applier<BundleTarget> {
@@ -56,7 +59,10 @@ export class BundleApplier implements Applier<BundleTarget> {
   }
 
   async apply(name: string, target: BundleTarget | undefined): Promise<void> {
-    const { identity, signal } = this.#parts;
+    const { identity, ledger, signal, onError } = this.#parts;
+    // Or after a crash the node would have a bundle that its copy lacks, and could not tell that a restore had lost it.
+    await ledger.save().catch(onError);
+    signal.throwIfAborted();
     let bundle = clusterBundles(this.#framework).get(name);
     if (!target) return bundle?.uninstall();
     const { release, started, startLevel } = target;
@@ -69,6 +75,12 @@ export class BundleApplier implements Applier<BundleTarget> {
     if (!isAt(bundle, release)) await bundle.update(url, { signal });
     if (startLevel !== undefined && bundle.startLevel !== startLevel) await bundle.setStartLevel(startLevel);
     if (started && !(bundle.autostart && isRunning(bundle))) await bundle.start({ signal });
+  }
+
+  wouldInterrupt(name: string, { release }: BundleTarget): boolean {
+    const bundle = clusterBundles(this.#framework).get(name);
+    if (!bundle || !isRunning(bundle) || isAt(bundle, release)) return false;
+    return bundle.revisions().findLast((revision) => isOf(revision, release))?.status === 'failed';
   }
 
   async compare(name: string, target: BundleTarget | undefined): ReturnType<Applier<BundleTarget>['compare']> {

@@ -55,6 +55,12 @@ export class FeatureApplier implements Applier<FeatureEntry> {
     if (features.get(id)?.state === 'Resolved') await features.start([id], options);
   }
 
+  wouldInterrupt(name: string, { id }: FeatureEntry, hasFailed: boolean): boolean {
+    const features = this.#parts.context.get(Features);
+    const wanted = features?.get(id);
+    return hasFailed && wanted !== undefined && !wanted.required && features?.get(name)?.state === 'Started';
+  }
+
   async compare(name: string, target: FeatureEntry | undefined): ReturnType<Applier<FeatureEntry>['compare']> {
     if (!target) return drift('Installed, though the group has removed it');
     const state = serviceOf(this.#parts.context, Features, 'features').get(target.id)?.state ?? 'Uninstalled';

@@ -24,9 +24,10 @@ export async function awaitHealth(
   const trouble = async (): Promise<string | undefined> => {
     if (bundle.state !== 'Active') return [`it is in the state ${bundle.state}.`, ...bundle.diagnose()].join(' ');
     const { checks = [] } = (await context.get(Health)?.check()) ?? {};
-    const failed = checks.find(
-      (each) => !each.healthy && (each.bundle.id === bundle.id || !excused.includes(each.name)),
-    );
+    const failed = checks
+      // The cluster's own check is about etcd, whose troubles are not the update's.
+      .filter((each) => each.bundle.id !== context.bundle.id)
+      .find((each) => !each.healthy && (each.bundle.id === bundle.id || !excused.includes(each.name)));
     return failed && `the health check ${failed.name} fails${failed.message ? ` (${failed.message})` : ''}`;
   };
   const giveUpAt = performance.now() + settings.healthTimeout;

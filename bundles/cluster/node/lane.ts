@@ -18,7 +18,12 @@ export interface Applier<Target> {
   apply(name: string, target: Target | undefined): Promise<void>;
   /** How the node differs from the target, if it does. It quotes no value. */
   compare(name: string, target: Target | undefined): Promise<Omit<Problem, 'item'> | undefined>;
+  /** True if the target has failed here before, and another try would stop what runs in its place. */
+  wouldInterrupt?(name: string, target: Target, hasFailed: boolean): boolean;
 }
+
+/** Both undo drift and retry failures. Only a `sync`, which an admin has asked for, stops what runs to do so. */
+export type Round = 'repair' | 'sync';
 
 /** The last try at an item that came to an end. */
 interface Attempt {
@@ -35,6 +40,7 @@ export class Lane<Target = unknown> {
   readonly #loop: Loop;
   readonly #attempts = new Map<string, Attempt>();
   #round = 0;
+  #lastSync = 0;
   #applying: string | undefined;
   /** The last state of which everything has been tried. */
   #reached: GroupState | undefined;
@@ -54,8 +60,9 @@ export class Lane<Target = unknown> {
   }
 
   /** Has the next pass undo drift and retry failures. */
-  beginRound(): void {
+  beginRound(kind: Round): void {
     this.#round++;
+    if (kind === 'sync') this.#lastSync = this.#round;
   }
 
   /** The write up to which everything has been tried, or -1. Writes in another history of the group do not count. */
@@ -93,11 +100,17 @@ export class Lane<Target = unknown> {
       if (this.#parts.signal.aborted) return;
       const due = { fingerprint: this.#fingerprintOf(state, name), round: this.#round };
       const last = this.#attempts.get(name);
-      if (last?.fingerprint === due.fingerprint && last.round === due.round) continue;
+      if (last?.fingerprint === due.fingerprint && !this.#isDueAgain(name, target, last)) continue;
       if (!(await this.#try(name, target, due))) isWhole = false;
     }
     if (isWhole) this.#reached = state;
     this.#parts.onChange();
+  }
+
+  #isDueAgain(name: string, target: Target | undefined, last: Attempt): boolean {
+    if (last.round === this.#round) return false;
+    if (last.round < this.#lastSync || target === undefined) return true;
+    return !this.#applier.wouldInterrupt?.(name, target, last.failure !== undefined);
   }
 
   /** False if it failed while etcd was lost. That says nothing of the item, which is due again when etcd is back. */

@@ -1,3 +1,4 @@
+import { CruetError } from 'cruet';
 import type { Connection } from '../etcd/connection.ts';
 
 /** The rest of a lease's time is for singletons to stop in. */
@@ -26,27 +27,44 @@ export class Lease {
     return this.#id;
   }
 
+  requireId(): string {
+    if (this.#id !== undefined) return this.#id;
+    throw new CruetError('ETCD_REFUSED', 'etcd has given this node no lease. See health:check, then try again.');
+  }
+
   get trusted(): boolean {
     return performance.now() < this.#trustedUntil;
   }
 
-  /** Renews the lease, or takes a new one if it has run out. True if it is new. */
-  async keep(etcd: Connection): Promise<boolean> {
+  /** False if the lease has run out. The node then has none. */
+  async renew(etcd: Connection): Promise<boolean> {
     const sentAt = performance.now();
-    const renewed = this.#id !== undefined && (await etcd.renewLease(this.#id));
+    const renewed = await etcd.renewLease(this.requireId());
     // After a freeze, an answer can arrive ahead of the timer.
     if (!renewed || !this.trusted) this.distrust();
-    if (!renewed) this.#id = await etcd.grantLease(this.#seconds);
-    etcd.signal.throwIfAborted();
-    this.#trustedUntil = sentAt + this.#seconds * 1000 * TRUSTED_SHARE;
-    clearTimeout(this.#timer);
-    this.#timer = setTimeout(() => this.distrust(), Math.max(0, this.#trustedUntil - performance.now()));
-    return !renewed;
+    if (renewed) this.#trust(etcd, sentAt);
+    else this.#id = undefined;
+    return renewed;
+  }
+
+  /** Takes a new lease, and gives its id. */
+  async take(etcd: Connection): Promise<string> {
+    const sentAt = performance.now();
+    this.#id = await etcd.grantLease(this.#seconds);
+    this.#trust(etcd, sentAt);
+    return this.#id;
   }
 
   distrust(): void {
     clearTimeout(this.#timer);
     this.#trustedUntil = 0;
     this.#onLapse();
+  }
+
+  #trust(etcd: Connection, sentAt: number): void {
+    etcd.signal.throwIfAborted();
+    this.#trustedUntil = sentAt + this.#seconds * 1000 * TRUSTED_SHARE;
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(() => this.distrust(), Math.max(0, this.#trustedUntil - performance.now()));
   }
 }

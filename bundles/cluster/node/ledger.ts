@@ -3,8 +3,10 @@ import { join } from 'node:path';
 import { CruetError } from 'cruet';
 import { writeAtomically } from 'cruet/files';
 import { GroupState, HEAD, type Stored } from '../store/group-state.ts';
+import { lacksChangesOf } from '../store/lineage.ts';
 
 const VERSION = 1;
+const REWOUND = 'etcd has gone back to an earlier revision';
 
 interface OwnedKey {
   /** What the cluster wrote last. */
@@ -24,7 +26,14 @@ export interface OwnedConfig {
 
 interface Content {
   version: number;
-  copy?: { source: string; clusterId: string; revision: number; records: [string, Stored][] };
+  copy?: {
+    source: string;
+    clusterId: string;
+    revision: number;
+    records: [string, Stored][];
+    isRewound?: boolean;
+    tokens?: [string, number][];
+  };
   configs: [string, { created: boolean; keys: [string, OwnedKey][] }][];
   features: string[];
   repositories: string[];
@@ -37,6 +46,10 @@ export class Ledger {
   readonly repositories: Set<string>;
   /** What the node last followed. */
   copy: GroupState | undefined;
+  /** The highest fencing token that the node has seen, by singleton. */
+  readonly tokens = new Map<string, number>();
+  /** etcd was seen to lack changes of `copy`. No later change makes up for them. */
+  #isRewound = false;
   readonly #path: string;
   readonly #source: string;
   #saving: Promise<unknown> = Promise.resolve();
@@ -51,20 +64,25 @@ export class Ledger {
     for (const [pid, { created, keys }] of configs) this.configs.set(pid, { created, keys: new Map(keys) });
     this.features = new Set(features);
     this.repositories = new Set(repositories);
-    if (copy?.source === source) this.copy = new GroupState(copy.records, copy.revision, copy.clusterId);
+    if (copy?.source !== source) return;
+    this.copy = new GroupState(copy.records, copy.revision, copy.clusterId);
+    this.#isRewound = copy.isRewound === true;
+    for (const [name, token] of copy.tokens ?? []) this.tokens.set(name, token);
   }
 
-  /** Why `state` is not a later state of the group that the node has followed, if it is not. */
-  doubtAbout(state: GroupState): string | undefined {
-    const { copy } = this;
-    const known = copy?.head;
-    if (!copy || !known) return undefined;
-    if (!state.head) return 'etcd no longer holds the group';
-    if (state.head.replaces.includes(known.epoch)) return undefined;
-    if (state.clusterId !== copy.clusterId) return 'etcd is another cluster than before';
-    if (state.head.epoch !== known.epoch) return 'the group was begun anew in etcd';
-    const rewound = state.serial < known.serial || state.revisionOf(HEAD) < copy.revisionOf(HEAD);
-    return rewound ? 'etcd has gone back to an earlier revision' : undefined;
+  /** Takes `state` as the copy if it is a later state of the group that the node has followed. Otherwise says why not. */
+  follow(state: GroupState): string | undefined {
+    const doubt = this.#doubtAbout(state);
+    if (doubt === REWOUND) this.#isRewound = true;
+    if (doubt) return doubt;
+    this.copy = state;
+    this.#isRewound = false;
+    return undefined;
+  }
+
+  /** True if `state` comes from another etcd than the copy, and no admin has said that it is to be followed. */
+  isForeign(state: GroupState): boolean {
+    return state.clusterId !== this.copy?.clusterId && this.#doubtAbout(state) !== undefined;
   }
 
   /** Resolves when all changes so far are on disk. */
@@ -86,6 +104,18 @@ export class Ledger {
     return saving;
   }
 
+  #doubtAbout(state: GroupState): string | undefined {
+    const { copy } = this;
+    const { head } = state;
+    const known = copy?.head;
+    if (!copy || !known || head?.replaces.includes(known.epoch)) return undefined;
+    if (state.clusterId !== copy.clusterId) return 'etcd is another cluster than before';
+    if (!head) return 'etcd no longer holds the group';
+    if (head.epoch !== known.epoch) return 'the group was begun anew in etcd';
+    const isRewound = this.#isRewound || lacksChangesOf(head, known) || state.revisionOf(HEAD) < copy.revisionOf(HEAD);
+    return isRewound ? REWOUND : undefined;
+  }
+
   #content(): Content {
     const { copy } = this;
     return {
@@ -95,6 +125,8 @@ export class Ledger {
         clusterId: copy.clusterId,
         revision: copy.revision,
         records: [...copy.records].filter(([key]) => !key.startsWith('holder/')),
+        isRewound: this.#isRewound,
+        tokens: [...this.tokens],
       },
       configs: [...this.configs].map(([pid, { created, keys }]) => [pid, { created, keys: [...keys] }]),
       features: [...this.features],

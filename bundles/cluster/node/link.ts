@@ -1,9 +1,10 @@
 import { type BundleContext, CruetError, messageOf } from 'cruet';
 import { openClient } from '../etcd/client.ts';
-import { Connection, leaving } from '../etcd/connection.ts';
+import { Connection } from '../etcd/connection.ts';
+import { isFull, leaving, Refusal } from '../etcd/errors.ts';
 import { below, lastChangedAt, only, put } from '../etcd/requests.ts';
 import { pause } from '../loop.ts';
-import type { ClusterSettings } from '../settings.ts';
+import type { ClusterSettings, TROUBLES } from '../settings.ts';
 import type { GroupState } from '../store/group-state.ts';
 import { Keys, type NodeReport, parseValue } from '../store/layout.ts';
 import { Store } from '../store/store.ts';
@@ -12,8 +13,20 @@ import { Lease } from './lease.ts';
 
 const FIRST_RETRY_MS = 100;
 const POLL_MS = 20;
+/** Anyone may ask for the health of a node, and each probe is a write to etcd's log. */
+const PROBE_EVERY_MS = 1000;
+/** A health check does not wait out an etcd that has gone silent. */
+const PROBE_PATIENCE_MS = 500;
+
+/** What keeps a node from its part in the group. */
+export interface Trouble {
+  readonly kind: (typeof TROUBLES)[number];
+  readonly message: string;
+}
 
 export interface LinkListener {
+  /** What a new connection finds, before it renews the lease. It may be of another history than the last state. */
+  onConnect(state: GroupState): void;
   /** The group as etcd has it: whole after each connection, so no history is needed, and then after each change. */
   onState(state: GroupState): void;
   onRenewal(): void;
@@ -35,8 +48,11 @@ export class Link {
   #store: Store | undefined;
   #wake = new AbortController();
   #failures = 0;
-  #problem = 'This node has yet to reach etcd.';
+  #problem: Trouble = { kind: 'unreachable', message: 'This node has yet to reach etcd.' };
+  #isListed = false;
   #published = '';
+  #wasFull = false;
+  #probe = { dueAt: 0, done: Promise.resolve() };
 
   constructor(context: BundleContext, settings: ClusterSettings, identity: Identity, listener: LinkListener) {
     this.#context = context;
@@ -63,7 +79,29 @@ export class Link {
     }
     if (this.store) return this.store;
     if (this.#closed) throw leaving();
-    throw new CruetError('ETCD_UNAVAILABLE', `${this.#problem} The node runs what it has, and keeps trying.`);
+    throw new CruetError('ETCD_UNAVAILABLE', `${this.#problem.message} The node runs what it has, and keeps trying.`);
+  }
+
+  /** The text of etcd's NOSPACE alarm, if it has one. A CORRUPT alarm ends the connection instead. */
+  async alarm(): Promise<string | undefined> {
+    const { store } = this;
+    if (!store) return undefined;
+    if (performance.now() >= this.#probe.dueAt) {
+      this.#probe = { dueAt: performance.now() + PROBE_EVERY_MS, done: store.probeForAlarm().catch(() => undefined) };
+    }
+    const answered = new AbortController();
+    void this.#probe.done.then(() => answered.abort());
+    await pause(PROBE_PATIENCE_MS, answered.signal, store.etcd.signal);
+    return store.etcd.full?.message;
+  }
+
+  async trouble(): Promise<Trouble | undefined> {
+    const message = await this.alarm();
+    if (message) return { kind: 'alarm', message };
+    if (this.store) return undefined;
+    const problem = this.#store ? troubleOf(this.#store.etcd.signal.reason) : this.#problem;
+    // While the lease holds, the node is only on its way to another member of etcd.
+    return this.lease.trusted && problem.kind !== 'alarm' ? undefined : problem;
   }
 
   /** Ends with `close`, and never rejects. */
@@ -77,10 +115,10 @@ export class Link {
       this.#etcd?.close(error);
       const wasJoined = this.#store !== undefined;
       this.#store = undefined;
-      this.#problem = messageOf(error);
+      this.#problem = troubleOf(error);
       this.#failures++;
       if (wasJoined && performance.now() - began > this.lease.renewEveryMs) inARow = 0;
-      if (inARow < endpoints.length) this.#context.log.warn(`${this.#problem} The node runs what it has.`);
+      if (inARow < endpoints.length) this.#context.log.warn(`${this.#problem.message} The node runs what it has.`);
       const waitMs = Math.min(FIRST_RETRY_MS * 2 ** inARow++, this.lease.renewEveryMs);
       this.#wake = new AbortController();
       await pause(waitMs * (0.5 + Math.random() / 2), this.#wake.signal);
@@ -91,8 +129,8 @@ export class Link {
   async publish(): Promise<void> {
     const report = this.#listener.report();
     const { store } = this;
-    if (!store || JSON.stringify(report) === this.#published) return;
-    await store.etcd.write(put(this.#nodeKey, report, this.lease.id));
+    if (!store || store.etcd.full || !this.#isListed || JSON.stringify(report) === this.#published) return;
+    await store.etcd.write(put(this.#nodeKey, report, this.lease.requireId()));
     this.#published = JSON.stringify(report);
   }
 
@@ -101,7 +139,13 @@ export class Link {
     this.#closed = true;
     this.#wake.abort();
     const { id } = this.lease;
-    if (revoke && id) await this.store?.etcd.revokeLease(id).catch(() => undefined);
+    const { store } = this;
+    if (revoke && id && store) {
+      await store.etcd
+        .revokeLease(id)
+        .then(() => store.removeIfEmpty(this.#identity.group))
+        .catch(() => undefined);
+    }
     this.#etcd?.close();
     this.lease.distrust();
   }
@@ -118,14 +162,15 @@ export class Link {
     this.#etcd = etcd;
     const store = new Store(etcd, this.#keys);
     await store.checkFormat();
-    await this.lease.keep(etcd);
-    await this.#register(etcd);
-
-    const folder = this.#keys.of('state', group, '');
     let state = await store.read(group);
+    this.#listener.onConnect(state);
+    this.#isListed = false;
+    await this.#stayListed(store);
+
     this.#store = store;
     this.#context.log.info(`Joined the group ${group} as ${node}, through ${endpoint}`);
     this.#listener.onState(state);
+    const folder = this.#keys.of('state', group, '');
     await etcd.watch(below(folder), state.revision + 1, (response) => {
       state = state.after(folder, response);
       this.#listener.onState(state);
@@ -133,9 +178,24 @@ export class Link {
     for (;;) {
       await pause(this.lease.renewEveryMs, etcd.signal);
       if (this.#closed) return;
-      if (await this.lease.keep(etcd)) await this.#register(etcd);
+      await this.#stayListed(store);
       this.#listener.onRenewal();
     }
+  }
+
+  /** A full etcd still renews leases and answers reads, so the node goes on following it, listed or not. */
+  async #stayListed(store: Store): Promise<void> {
+    const { etcd } = store;
+    try {
+      if (this.lease.id !== undefined && !(await this.lease.renew(etcd))) this.#isListed = false;
+      if (!this.#isListed) await this.#register(etcd);
+      else if (etcd.full) await store.probeForAlarm();
+    } catch (error) {
+      if (!isFull(error)) throw error;
+    }
+    if (etcd.full && !this.#wasFull) this.#context.log.error(etcd.full.message);
+    if (!etcd.full && this.#wasFull) this.#context.log.info('etcd stores again');
+    this.#wasFull = etcd.full !== undefined;
   }
 
   /** Takes over the entry that this container left when it was killed, and no other's. */
@@ -143,19 +203,28 @@ export class Link {
     const { group, node, instance } = this.#identity;
     const span = only(this.#nodeKey);
     const [existing] = (await etcd.range(span)).kvs;
-    const owner = existing && parseValue<NodeReport>(existing);
-    const report = this.#listener.report();
-    if (!owner || owner.instance === instance) {
-      const { succeeded } = await etcd.txn({
-        compare: [lastChangedAt(span, existing?.mod_revision ?? 0)],
-        success: [put(this.#nodeKey, report, this.lease.id), put(this.#keys.of('groups', group), {})],
-      });
-      this.#published = JSON.stringify(report);
-      if (succeeded) return;
+    if (existing && parseValue<NodeReport>(existing).instance !== instance) {
+      throw new CruetError(
+        'CLUSTER_NAME_TAKEN',
+        `Another container is ${node} in the group ${group}. Set another node in etc/cruet.cluster.cfg.`,
+      );
     }
-    throw new CruetError(
-      'CLUSTER_NAME_TAKEN',
-      `Another container is ${node} in the group ${group}. Set another node in etc/cruet.cluster.cfg.`,
-    );
+    const lease = this.lease.id ?? (await this.lease.take(etcd));
+    const report = this.#listener.report();
+    const { succeeded } = await etcd.txn({
+      compare: [lastChangedAt(span, existing?.mod_revision ?? 0)],
+      success: [put(this.#nodeKey, report, lease), put(this.#keys.of('groups', group), {})],
+    });
+    // The entry has run out or been written meanwhile, perhaps by this node's last connection.
+    if (!succeeded) return this.#register(etcd);
+    this.#published = JSON.stringify(report);
+    this.#isListed = true;
   }
+}
+
+function troubleOf(error: unknown): Trouble {
+  const message = messageOf(error);
+  if (error instanceof Refusal && error.alarm) return { kind: 'alarm', message };
+  const isUnreachable = error instanceof CruetError && error.code === 'ETCD_UNAVAILABLE';
+  return { kind: isUnreachable ? 'unreachable' : 'refused', message };
 }

@@ -1,6 +1,7 @@
 import { type BundleContext, CruetError, messageOf, type Scope, UrlHandler } from 'cruet';
 import { ConfigAdmin, Configuration } from 'cruet/config';
 import { Features } from 'cruet/features';
+import { isFull } from '../etcd/errors.ts';
 import { Loop, pause } from '../loop.ts';
 import type { ClusterSettings } from '../settings.ts';
 import type { GroupState } from '../store/group-state.ts';
@@ -10,7 +11,7 @@ import { BundleApplier, clusterBundles } from './bundles.ts';
 import { ConfigApplier } from './configs.ts';
 import { FeatureApplier } from './features.ts';
 import { type Identity, identify } from './identity.ts';
-import { Lane } from './lane.ts';
+import { Lane, type Round } from './lane.ts';
 import { Ledger } from './ledger.ts';
 import { Link } from './link.ts';
 import type { NodeParts } from './parts.ts';
@@ -48,6 +49,7 @@ export class Member implements NodeParts {
     this.identity = identify(settings, context.framework);
     this.ledger = new Ledger(context.dataDir, `${settings.prefix} ${this.identity.group}`);
     this.link = new Link(context, settings, this.identity, {
+      onConnect: (state) => this.#singletons.onConnect(state),
       onState: (state) => this.#onState(state),
       onRenewal: () => this.#onRenewal(),
       onLapse: () => void this.#singletons.endAll(),
@@ -69,13 +71,14 @@ export class Member implements NodeParts {
     scope.on('bundle', this.onChange);
     scope.on('service', ({ type, reference: { key } }) => {
       if (key === Configuration.id) this.onChange();
-      if (type === 'registered' && (key === Features.id || key === ConfigAdmin.id)) this.#converge(true);
+      if (type === 'registered' && (key === Features.id || key === ConfigAdmin.id)) this.#converge('repair');
     });
     const repairs = repairInterval > 0 ? setInterval(() => this.#repair(), repairInterval) : undefined;
     // It waits for no lane: one may be queued in the kernel behind this very stop.
     scope.add(async () => {
       clearInterval(repairs);
-      await this.link.close(await this.#singletons.endAll());
+      const haveStopped = await this.#singletons.endAll();
+      await this.link.close(haveStopped && this.#singletons.mayReleaseAll());
       await this.ledger.close();
     });
     await this.#singletons.stopUnleased();
@@ -87,10 +90,10 @@ export class Member implements NodeParts {
 
   readonly onChange = (): void => void this.#survey.trigger();
 
-  /** The link says for itself that etcd is away, and everything is tried again when it is back. */
+  /** The link says for itself that etcd is away or full, and everything is tried again when it is back. */
   readonly onError = (error: unknown): void => {
     if (!(error instanceof CruetError)) this.context.log.error(messageOf(error), error);
-    else if (error.code !== 'ETCD_UNAVAILABLE') this.context.log.error(error.message);
+    else if (error.code !== 'ETCD_UNAVAILABLE' && !isFull(error)) this.context.log.error(error.message);
   };
 
   /** What an admin can do about `doubt`. */
@@ -103,15 +106,11 @@ export class Member implements NodeParts {
     if (this.signal.aborted) return;
     const known = this.doubt;
     const synced = state.head?.syncs !== this.ledger.copy?.head?.syncs;
-    this.doubt = this.ledger.doubtAbout(state);
+    this.doubt = this.ledger.follow(state);
     this.#followed = this.doubt ? undefined : state;
-    if (!this.doubt) this.ledger.copy = state;
-    else if (!known) {
-      this.context.log.error(this.doubtAdvice);
-      this.#singletons.rest();
-    }
+    if (this.doubt && !known) this.context.log.error(this.doubtAdvice);
     this.#singletons.review(state);
-    this.#converge(synced);
+    this.#converge(synced ? 'sync' : undefined);
     this.#rollouts.review();
     this.onChange();
   }
@@ -126,14 +125,22 @@ export class Member implements NodeParts {
   /** A busy lane sits the round out, or a failure that is slower than the rounds would keep it busy for ever. */
   #repair(): void {
     const idle = this.#lanes.filter((lane) => !lane.isBusy);
-    this.#converge(true, idle);
+    this.#converge('repair', idle);
+    this.#removeEmptyGroups().catch(this.onError);
   }
 
-  /** `again` takes in what has been tried before. Without etcd the node is left as it is. */
-  #converge(again: boolean, lanes = this.#lanes): void {
+  /** A group whose last node was killed has nobody to remove it, so the first node of every other group does. */
+  async #removeEmptyGroups(): Promise<void> {
+    const { store } = this.link;
+    const { group, node } = this.identity;
+    if (store && (await store.firstNode(group, '')) === node) await store.groups();
+  }
+
+  /** A `round` takes in what has been tried before. Without etcd the node is left as it is. */
+  #converge(round: Round | undefined, lanes = this.#lanes): void {
     if (!this.link.store) return;
     for (const lane of lanes) {
-      if (again) lane.beginRound();
+      if (round) lane.beginRound(round);
       void lane.converge().then(() => this.#singletons.review());
     }
   }
@@ -162,6 +169,7 @@ export class Member implements NodeParts {
 
   #report(): NodeReport {
     const { host, instance } = this.identity;
-    return { host, instance, version: this.context.framework.version, doubt: this.doubt, ...this.#findings };
+    const holding = this.doubt && { doubt: this.doubt, epoch: this.ledger.copy?.head?.epoch };
+    return { host, instance, version: this.context.framework.version, ...holding, ...this.#findings };
   }
 }

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { CruetError, type FetchOptions, type Manifest, messageOf } from 'cruet';
 import { maskUrls } from '../../../lib/text/redaction.ts';
-import { leaving } from '../etcd/connection.ts';
+import { leaving } from '../etcd/errors.ts';
 import { urlOf } from '../node/artifact-cache.ts';
 import { clusterBundles } from '../node/bundles.ts';
 import { hashOf } from '../store/artifacts.ts';
@@ -129,7 +129,7 @@ export class GroupBundles {
     const { member, artifacts, name: group } = this.#group;
     // A refusal should not wait for an upload.
     await this.#group.change(async (state) => void (await entryFor(state)));
-    const upload = await artifacts.upload(content, member.link.lease.id as string, signal);
+    const upload = await artifacts.upload(content, member.link.lease.requireId(), signal);
     try {
       const staged = await member.context.framework.stage(urlOf(group, release), { signal }).catch((error) => {
         if (member.signal.aborted) throw leaving();

@@ -1,5 +1,5 @@
 import { CruetError } from 'cruet';
-import { leaving } from '../etcd/connection.ts';
+import { leaving } from '../etcd/errors.ts';
 import { pause } from '../loop.ts';
 import type { Member } from '../node/member.ts';
 import { Artifacts } from '../store/artifacts.ts';
@@ -25,7 +25,7 @@ export class Group {
   static async open(member: Member, name: string): Promise<Group> {
     checkName('group', name);
     const group = new Group(name, member, await member.link.connected());
-    if (group.isOwn || (await group.#ask((store) => store.groups())).includes(name)) return group;
+    if (group.isOwn || (await group.#ask((store) => store.hasGroup(name)))) return group;
     throw new CruetError('NO_SUCH_GROUP', `Cluster group ${name} doesn't exist. See cluster:group-list.`);
   }
 

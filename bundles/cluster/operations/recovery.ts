@@ -13,11 +13,13 @@ export function repair(group: Group): Promise<number> {
 }
 
 /** Makes what etcd holds the group's state, also for the nodes that doubt it. */
-export function pull(group: Group): Promise<number> {
+export async function pull(group: Group): Promise<number> {
   const { copy } = requireOwn(group).member.ledger;
+  // This node may be new, and know nothing of the history that the others hold on to.
+  const held = [...(await group.nodes()).values()].flatMap(({ epoch }) => epoch ?? []);
   return group.store.change(group.name, ({ head }) => {
     const epochs = [copy?.head, head].flatMap((each) => (each ? [each.epoch, ...each.replaces] : []));
-    const replaces = [...new Set([head?.epoch ?? [], epochs].flat())].slice(0, MAX_REPLACED_EPOCHS);
+    const replaces = [...new Set([head?.epoch ?? [], held, epochs].flat())].slice(0, MAX_REPLACED_EPOCHS);
     return { head: { epoch: randomUUID(), replaces, syncs: (copy?.head?.syncs ?? 0) + 1 } };
   });
 }
@@ -36,7 +38,7 @@ export async function push(group: Group, signal: AbortSignal): Promise<number> {
   try {
     for (const hash of copy.hashes()) {
       const content = await member.artifacts.read(hash);
-      if (content) uploads.push(await artifacts.upload(content, member.link.lease.id as string, signal));
+      if (content) uploads.push(await artifacts.upload(content, member.link.lease.requireId(), signal));
     }
     // One request each, since a whole group may not fit in one. The nodes in doubt act only on the new head.
     const wanted = desiredIn(copy);

@@ -13,6 +13,8 @@ export interface Head {
   readonly replaces: readonly string[];
   /** Raised to make every node undo its drift. */
   readonly syncs: number;
+  /** The connections that changed the group most recently, oldest first, each with its last serial. */
+  readonly writers?: readonly (readonly [id: string, serial: number])[];
 }
 
 export interface ConfigEntry {
@@ -60,6 +62,18 @@ export interface FeatureEntry {
   readonly repositoryUrl?: string;
 }
 
+/** Who runs a singleton. It lives on that node's lease. */
+export interface Holder {
+  readonly node: string;
+  /** The highest token of an earlier holder that the node had seen. */
+  readonly after?: number;
+}
+
+/** The fencing token: the revision of the holder's key, unless a restore has set etcd's revisions back. */
+export function tokenOf({ after = 0 }: Holder, revision: number): number {
+  return Math.max(revision, after + 1);
+}
+
 /** What a group holds, by the first part of the key. */
 export interface Entries {
   /** By PID. */
@@ -67,8 +81,7 @@ export interface Entries {
   /** By symbolic name. */
   bundle: BundleEntry;
   feature: FeatureEntry;
-  /** Who runs a singleton. It lives on that node's lease, and its revision is the fencing token. */
-  holder: { readonly node: string };
+  holder: Holder;
 }
 
 export interface Problem {
@@ -88,6 +101,8 @@ export interface NodeReport {
   readonly serial: number;
   /** Why it does not follow the group. */
   readonly doubt?: string;
+  /** With a doubt, the epoch that it holds on to. */
+  readonly epoch?: string;
   readonly problems: readonly Problem[];
   /** The version and state of each of the group's bundles. */
   readonly bundles: Readonly<Record<string, { readonly version: string; readonly state: string }>>;

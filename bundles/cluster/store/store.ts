@@ -1,11 +1,13 @@
-import { randomUUID } from 'node:crypto';
+import { randomBytes, randomUUID } from 'node:crypto';
 import { CruetError, messageOf } from 'cruet';
-import type { ICompare, IRequestOp } from 'etcd3';
+import type { ICompare, IKeyValue, IRequestOp } from 'etcd3';
 import type { Connection } from '../etcd/connection.ts';
+import { isFull, Refusal } from '../etcd/errors.ts';
 import { absent, below, lastChangedAt, only, put, remove } from '../etcd/requests.ts';
 import { pause } from '../loop.ts';
 import { GroupState, HEAD } from './group-state.ts';
 import { type Entries, FORMAT, type Head, type Keys, type NodeReport, parseValue } from './layout.ts';
+import { includesChange, withWriter } from './lineage.ts';
 
 const MAX_ENTRY_BYTES = 256 * 1024;
 const MAX_ATTEMPTS = 100;
@@ -28,6 +30,7 @@ export type Plan = (state: GroupState) => Change | undefined | Promise<Change | 
 export class Store {
   readonly etcd: Connection;
   readonly keys: Keys;
+  readonly #writer = randomBytes(6).toString('base64url');
   /** Writes from one node take turns, rather than spoil each other's transactions. */
   #turn: Promise<unknown> = Promise.resolve();
 
@@ -53,9 +56,43 @@ export class Store {
     );
   }
 
+  /**
+   * Has etcd refuse a put, if it has an alarm, and stores nothing either way. From etcd 3.6 on, its own status is for
+   * the root role alone.
+   */
+  async probeForAlarm(): Promise<void> {
+    const never = lastChangedAt(only(this.keys.format), -1);
+    await this.etcd.txn({ compare: [never], success: [put(this.keys.format, FORMAT)] });
+  }
+
+  /** Those with a node or an entry. The others are removed on the way. */
   async groups(): Promise<string[]> {
     const folder = this.keys.of('groups', '');
-    return (await this.etcd.range(below(folder))).kvs.map(({ key }) => key.toString().slice(folder.length));
+    const names = (await this.etcd.range(below(folder))).kvs.map(({ key }) => key.toString().slice(folder.length));
+    const removed = await Promise.all(names.map((group) => this.removeIfEmpty(group)));
+    return names.filter((_, index) => !removed[index]);
+  }
+
+  /** True if it has a node, or has ever been changed. */
+  async hasGroup(group: string): Promise<boolean> {
+    const [nodes, records] = await Promise.all([this.#sample('nodes', group), this.#sample('state', group)]);
+    return nodes.length + records.length > 0;
+  }
+
+  /** True if it had no node and no entry. Its head stays, to tell a node that returns that the removals were meant. */
+  async removeIfEmpty(group: string): Promise<boolean> {
+    const headKey = this.keys.of('state', group, HEAD);
+    const [nodes, records] = await Promise.all([this.#sample('nodes', group), this.#sample('state', group)]);
+    if (nodes.length > 0 || records.some(({ key }) => key.toString() !== headKey)) return false;
+    const { succeeded } = await this.etcd.txn({
+      compare: [
+        lastChangedAt(only(headKey), records[0]?.mod_revision ?? 0),
+        absent(below(this.keys.of('nodes', group, ''))),
+        absent(below(this.keys.of('uploads', group, ''))),
+      ],
+      success: [remove(only(this.keys.of('groups', group))), remove(below(this.keys.of('artifacts', group, '')))],
+    });
+    return succeeded;
   }
 
   /** The live nodes of a group, by name. */
@@ -88,6 +125,11 @@ export class Store {
     return result;
   }
 
+  /** Up to two keys, so that the head does not hide an entry. */
+  async #sample(area: 'nodes' | 'state', group: string): Promise<IKeyValue[]> {
+    return (await this.etcd.range({ ...below(this.keys.of(area, group, '')), limit: 2, keys_only: true })).kvs;
+  }
+
   async #change(group: string, plan: Plan, guess: GroupState | undefined): Promise<number> {
     if (guess) {
       const change = await (async () => plan(guess))().catch(() => undefined);
@@ -108,13 +150,16 @@ export class Store {
 
   async #commit(group: string, state: GroupState, { edits = [], head, provided }: Change): Promise<boolean> {
     const headKey = this.keys.of('state', group, HEAD);
+    const serial = head?.serial ?? state.serial + 1;
+    const isCounted = serial > state.serial;
     const next: Head = {
       epoch: randomUUID(),
       replaces: [],
       syncs: 0,
       ...state.head,
-      serial: state.serial + 1,
       ...head,
+      serial,
+      ...(isCounted && { writers: withWriter(state.head, this.#writer, serial) }),
     };
     const compare: ICompare[] = [
       lastChangedAt(only(headKey), state.revisionOf(HEAD)),
@@ -122,12 +167,20 @@ export class Store {
       ...(provided ? [provided.holds] : []),
     ];
     const success = [...edits.map((edit) => this.#operationFor(group, edit)), put(headKey, next)];
-    const { succeeded } = await this.etcd.txn({ compare, success }).catch((error) => {
-      if (!this.etcd.signal.aborted) throw error;
-      const advice = 'The change may or may not have been stored: look again when etcd is back.';
-      throw new CruetError('ETCD_UNAVAILABLE', `${messageOf(error)} ${advice}`);
-    });
-    return succeeded;
+    // A group without entries may have been removed since it was opened.
+    if (state.records.size <= 1) success.push(put(this.keys.of('groups', group), {}));
+    this.etcd.signal.throwIfAborted();
+    try {
+      return (await this.etcd.txn({ compare, success })).succeeded;
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw uncertain(error);
+      // etcd may carry out the very write that raises its alarm, and still report it as refused.
+      if (isFull(error) && isCounted) {
+        const { head: stored } = await this.read(group).catch((cause) => Promise.reject(uncertain(cause)));
+        if (stored && includesChange(stored, this.#writer, serial)) return true;
+      }
+      throw new CruetError(error.code, `${error.message} Nothing was changed.`, { cause: error });
+    }
   }
 
   #operationFor(group: string, { kind, name, value }: Edit): IRequestOp {
@@ -139,4 +192,9 @@ export class Store {
       `The group's ${kind} ${name} would be over ${MAX_ENTRY_BYTES / 1024} KiB. Put large content in a bundle.`,
     );
   }
+}
+
+function uncertain(cause: unknown): CruetError {
+  const advice = 'The change may or may not have been stored: look again when etcd is back.';
+  return new CruetError('ETCD_UNAVAILABLE', `${messageOf(cause)} ${advice}`);
 }

@@ -8,8 +8,7 @@ import { freePort } from '../../support/programs.ts';
 describeWithEtcd('a closed client of etcd', async (cleanup) => {
   const etcd = await startEtcd(cleanup);
   const key = Buffer.from('key');
-  const open = (relay, settings = {}) =>
-    openClient(`http://127.0.0.1:${relay.port}`, { requestTimeout: 300, ...settings }, '.');
+  const open = (relay, settings = {}) => openClient(`http://127.0.0.1:${relay.port}`, settings, '.');
 
   test.each([
     ['a request', {}],
@@ -18,10 +17,10 @@ describeWithEtcd('a closed client of etcd', async (cleanup) => {
     const relay = await startRelay(cleanup, etcd.port);
     const client = await open(relay, settings);
     relay.cut();
-    const failed = expect(client.kv.range({ key }, { deadline: Date.now() + 300 })).rejects.toThrow('DEADLINE');
+    const failed = expect(client.call('KV.Range', { key })).rejects.toThrow('UNAVAILABLE');
     await expect.poll(() => relay.accepted()).toBe(1);
-    await failed;
     client.close();
+    await failed;
     await expect.poll(() => relay.connections()).toBe(0);
   });
 
@@ -30,7 +29,7 @@ describeWithEtcd('a closed client of etcd', async (cleanup) => {
     const client = await open(relay);
     vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
     onTestFinished(() => void vi.useRealTimers());
-    await expect(client.kv.range({ key })).rejects.toThrow('UNAVAILABLE');
+    await expect(client.call('KV.Range', { key })).rejects.toThrow('UNAVAILABLE');
     client.close();
     await vi.advanceTimersByTimeAsync(60_000);
     vi.useRealTimers();

@@ -2,11 +2,10 @@ import { realpathSync } from 'node:fs';
 import { dirname, join, posix, sep } from 'node:path';
 import packlist from 'npm-packlist';
 import { CruetError } from '../core/errors.ts';
+import { NO_LIMITS } from '../core/loader/limits.ts';
 import { isObject, readPackageJson } from '../core/loader/manifest.ts';
 import { findPackage, listPackageFiles, moduleFoldersOf } from '../core/loader/package-files.ts';
 
-/** The limits are for what is packed, not for what is left out. */
-const NO_LIMITS = { maxBytes: Number.POSITIVE_INFINITY, maxEntries: Number.POSITIVE_INFINITY };
 const PACKAGE_PLACE = /^(.*\/)?node_modules\/(@[^/]+\/)?[^/]+\//;
 const ENV_FILE = /(^|\/)(\.env(\..*|rc)?|[^/]*\.env)$/i;
 const KEY_FILE =
@@ -21,6 +20,7 @@ export interface PackList {
 
 /** What `npm pack` would take of the bundle, with its installed production dependencies and without its secrets. */
 export async function listFilesToPack(folder: string): Promise<PackList> {
+  // The limits are for what is packed, not for what is left out.
   const candidates = await listPackageFiles(folder, NO_LIMITS);
   const judges = new Map<string, Judge>();
   const files = new Map<string, string>();

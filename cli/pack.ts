@@ -1,13 +1,16 @@
-import { copyFile, mkdir, mkdtemp, readFile, realpath, rm, stat } from 'node:fs/promises';
+import { existsSync } from 'node:fs';
+import { copyFile, mkdir, mkdtemp, readFile, realpath, rm, stat, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { create as createTarball } from 'tar';
 import { CruetError } from '../core/errors.ts';
 import { writeAtomically } from '../core/files.ts';
-import { Compiler } from '../core/loader/compiler.ts';
 import { Allowance, DEFAULT_BUNDLE_LIMITS } from '../core/loader/limits.ts';
 import { describePackage } from '../core/loader/manifest.ts';
+import { placeOf } from '../core/loader/store/layout.ts';
+import { traceUnpacked } from '../core/loader/store/snapshot.ts';
+import { projectIn, readOptions } from '../core/loader/typescript/project.ts';
 import { listFilesToPack, tarballStem } from './pack-files.ts';
 
 /** So that equal content gives equal bytes. */
@@ -33,6 +36,7 @@ export async function runPack(args: string[]): Promise<number> {
       await mkdir(dirname(join(root, place)), { recursive: true });
       await copyFile(real, join(root, place));
     }
+    await flattenTsconfig(folder, root);
     await warnIfTooLarge(files.values());
     await requireCompiles(root, folder);
     const file = join(stage, 'bundle.tgz');
@@ -45,6 +49,17 @@ export async function runPack(args: string[]): Promise<number> {
   } finally {
     await rm(stage, { recursive: true, force: true });
   }
+}
+
+/** What a tsconfig extends is seldom in the archive, so its options are written out. */
+async function flattenTsconfig(folder: string, root: string): Promise<void> {
+  const file = join(folder, 'tsconfig.json');
+  if (!existsSync(file) || !/"extends"\s*:/.test(await readFile(file, 'utf8'))) return;
+  const { baseUrl, ...options } = readOptions(file);
+  const aliases = Object.entries(projectIn(folder).aliases);
+  const paths = aliases.map(([name, targets]) => [name, targets.map((each) => `./${placeOf(folder, each)}`)]);
+  const compilerOptions = { ...options, paths: Object.fromEntries(paths) };
+  await writeFile(join(root, 'tsconfig.json'), `${JSON.stringify({ compilerOptions }, null, 2)}\n`);
 }
 
 /** Only a warning, since the container that gets it may have raised its limits. */
@@ -60,12 +75,8 @@ async function warnIfTooLarge(files: Iterable<string>): Promise<void> {
 
 /** Compiles the copy, away from the folder, so that what is only there does not hide a gap in the archive. */
 async function requireCompiles(root: string, shownAs: string): Promise<void> {
-  const { entry, external, compiled } = describePackage(root, shownAs);
-  if (compiled) return;
-  const compiler = new Compiler();
-  try {
-    await compiler.compile({ form: 'archive', root, entry, origin: root, shownAs, external });
-  } finally {
-    await compiler.close();
-  }
+  const description = describePackage(root, shownAs);
+  if (description.compiled) return;
+  const { error } = await traceUnpacked(root, root, { description, shownAs, scratchIn: dirname(root) });
+  if (error !== undefined) throw new CruetError('COMPILE_FAILED', error);
 }

@@ -33,7 +33,7 @@ export function scaffoldOf(name: string): Record<string, string> {
 }
 
 function manifestOf(name: string): object {
-  const { dependencies, devDependencies } = JSON.parse(readFileSync(join(HOME, 'package.json'), 'utf8'));
+  const { dependencies } = JSON.parse(readFileSync(join(HOME, 'package.json'), 'utf8'));
   return {
     name,
     version: '0.1.0',
@@ -45,7 +45,7 @@ function manifestOf(name: string): object {
     devDependencies: {
       '@types/node': dependencies['@types/node'],
       cruet: `file:${join(HOME, 'dist', 'link').split(sep).join('/')}`,
-      typescript: devDependencies.typescript,
+      typescript: dependencies.typescript,
     },
   };
 }

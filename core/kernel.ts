@@ -48,7 +48,7 @@ export class Kernel {
   }
 
   async #stop(): Promise<void> {
-    const { operations, table, deployer, reconciler, status, bootGuard, compiler, events, logs } = this.parts;
+    const { operations, table, deployer, reconciler, status, bootGuard, events, logs } = this.parts;
     const log = logs.logger('cruet.kernel');
     status.state = 'stopping';
     log.info('Shutting down');
@@ -65,6 +65,5 @@ export class Kernel {
         }
       })
       .catch((error) => log.error(messageOf(error), error));
-    await compiler.close();
   }
 }

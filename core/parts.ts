@@ -15,7 +15,6 @@ import { Resolver } from './lifecycle/resolver.ts';
 import { Runner } from './lifecycle/runner.ts';
 import { BundleTable } from './lifecycle/table.ts';
 import { CodeCaches } from './loader/code-cache.ts';
-import { Compiler } from './loader/compiler.ts';
 import { RevisionStore } from './loader/revision-store.ts';
 import { Logs } from './logs.ts';
 import { Secrets } from './secrets.ts';
@@ -28,7 +27,6 @@ const CLASSES = {
   registry: ServiceRegistry,
   secrets: Secrets,
   logs: Logs,
-  compiler: Compiler,
   codeCaches: CodeCaches,
   store: RevisionStore,
   table: BundleTable,
@@ -57,7 +55,6 @@ export interface Parts {
   readonly registry: ServiceRegistry;
   readonly secrets: Secrets;
   readonly logs: Logs;
-  readonly compiler: Compiler;
   readonly codeCaches: CodeCaches;
   readonly store: RevisionStore;
   readonly table: BundleTable;

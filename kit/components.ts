@@ -1,4 +1,4 @@
-// The loader compiles this module into each bundle that imports it, so its state is that of one run of one bundle.
+// Each run of a bundle loads this module anew, so its state is that of one run of one bundle.
 import 'reflect-metadata';
 import type { BundleContext as Context, Need, Scope as OwnScope, ServiceKey, ServiceProperties } from 'cruet';
 import { container, injectable as markInjectable, inject as markParameter, singleton as markSingleton } from 'tsyringe';

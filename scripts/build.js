@@ -30,7 +30,7 @@ function buildKernel() {
   return Promise.all([buildComponents(components), buildShared(shared), buildLauncher(shared)]);
 }
 
-/** The loader compiles this file into each bundle that uses it, so it shares no chunk with the kernel. */
+/** Each run of a bundle that uses it loads this file anew, so it shares no chunk with the kernel. */
 function buildComponents(source) {
   return build({
     ...common,

@@ -40,6 +40,8 @@ export interface LeakedRevision {
   readonly stoppedAt: number;
   /** It handed a value over, which may be what keeps it. */
   readonly handedOver: boolean;
+  /** What it left in the process that could not be taken back, such as a native addon. */
+  readonly heldBy?: readonly string[];
 }
 
 export interface Framework extends Environment {

@@ -3,8 +3,8 @@ import { fileURLToPath } from 'node:url';
 import type { Paths } from '../contracts/framework.ts';
 import { stampOf } from '../files/stamp.ts';
 import type { BundleLimits } from '../loader/limits.ts';
-import { digestOf } from '../loader/snapshot.ts';
 import { findSource, followLink, isRemote } from '../loader/source.ts';
+import { digestOf } from '../loader/store/snapshot.ts';
 
 export interface Fingerprint {
   /** Cheap, and changes whenever the content may have. */

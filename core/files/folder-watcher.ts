@@ -1,11 +1,14 @@
-import { type FSWatcher, readdirSync, realpathSync, watch } from 'node:fs';
+import { readdirSync, realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import { CruetError, messageOf } from '../errors.ts';
+import { FolderEvents } from './folder-events.ts';
 import { filesBeingWritten } from './open-writers.ts';
 import { isOwnWrite } from './own-writes.ts';
-import { isTemporaryName, stampOf, statOrNothing } from './stamp.ts';
+import { isTemporaryName, NOT_CONTENT, stampOf, statOrNothing } from './stamp.ts';
 
 const QUIET_MS = 40;
+/** A subfolder that is written to all the time must not keep the process scanning: pauses are this many scans long. */
+const SCANS_APART = 10;
 /** Copying a folder pauses between files, with none of them open. */
 const FOLDER_QUIET_MS = 300;
 /** Some editors save by removing the file and writing another, and a renamed folder must arrive before it leaves. */
@@ -49,10 +52,11 @@ class PollingWatcher implements FolderWatcher {
   readonly #options: WatchOptions;
   readonly #reported: Map<string, string>;
   readonly #unsettled = new Map<string, { stamp: string | undefined; since: number }>();
-  #events: { watcher: FSWatcher; identity: string } | undefined;
+  readonly #events = new FolderEvents((folder, name) => this.#onEvent(folder, name));
   #timer: NodeJS.Timeout | undefined;
   #dueAt = Number.POSITIVE_INFINITY;
   #lastRemoval = 0;
+  #listMs = 0;
   #scanning = false;
   #eventDuringScan = false;
   #unreadable = false;
@@ -69,7 +73,7 @@ class PollingWatcher implements FolderWatcher {
   close(): void {
     this.#closed = true;
     clearTimeout(this.#timer);
-    this.#events?.watcher.close();
+    this.#events.close();
   }
 
   #scanIn(delayMs: number): void {
@@ -86,7 +90,9 @@ class PollingWatcher implements FolderWatcher {
     this.#eventDuringScan = false;
     let nextMs = this.#options.pollMs ?? 1000;
     try {
+      const began = performance.now();
       const present = this.#list();
+      this.#listMs = performance.now() - began;
       if (present) {
         const { changes, waitMs } = this.#settle(present);
         nextMs = Math.min(nextMs, waitMs);
@@ -161,7 +167,7 @@ class PollingWatcher implements FolderWatcher {
   #list(): Map<string, string> | undefined {
     let names: string[];
     try {
-      this.#listenForEvents();
+      this.#events.listenTo(this.#folder);
       names = readdirSync(this.#folder);
       this.#unreadable = false;
     } catch (error) {
@@ -175,31 +181,17 @@ class PollingWatcher implements FolderWatcher {
     const stamps = new Map<string, string>();
     for (const name of names) {
       if (isTemporaryName(name) || this.#options.accept?.(name) === false) continue;
-      const stamp = stampOf(join(this.#folder, name));
+      const stamp = stampOf(join(this.#folder, name), (folder) => this.#events.listenTo(folder));
       if (stamp !== undefined) stamps.set(name, stamp);
     }
+    this.#events.dropUnlisted();
     return stamps;
   }
 
   /** An event only brings the next scan forward, so a lost one costs time and nothing else. */
-  #listenForEvents(): void {
-    const stats = statOrNothing(this.#folder);
-    const identity = `${stats?.ino}:${stats?.birthtimeMs}`;
-    if (this.#events?.identity === identity) return;
-    this.#events?.watcher.close();
-    this.#events = undefined;
-    try {
-      const watcher = watch(this.#folder, { persistent: false }, (_type, name) => {
-        if (name && isTemporaryName(name)) return;
-        if (this.#scanning) this.#eventDuringScan = true;
-        else this.#scanIn(5);
-      });
-      watcher.on('error', () => {
-        this.#events = undefined;
-      });
-      this.#events = { watcher, identity };
-    } catch {
-      // Out of watches, or a file system without events: polling carries on.
-    }
+  #onEvent(folder: string, name: string | null): void {
+    if (name && (folder === this.#folder ? isTemporaryName(name) : NOT_CONTENT.test(name))) return;
+    if (this.#scanning) this.#eventDuringScan = true;
+    else this.#scanIn(folder === this.#folder ? 5 : Math.max(5, this.#listMs * SCANS_APART));
   }
 }

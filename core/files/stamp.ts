@@ -3,6 +3,8 @@ import { readdirSync, type Stats, statSync } from 'node:fs';
 import { join } from 'node:path';
 
 const MAX_STAMPED_ENTRIES = 20_000;
+/** What version control and editors change in a folder by themselves. Every other name in it is content. */
+export const NOT_CONTENT = /^(\.(git|hg|svn|DS_Store)|\..+\.sw[a-p]|\.#.*|#.*#|\.cruet-\w+\.tmp)$/;
 
 const TEMPORARY_NAME =
   /^[.#]|^~\$|~$|^\d{4}$|___jb_\w+___$|\.(tmp|temp|swp|swx|swo|bak|part|partial|filepart|crdownload)$/i;
@@ -12,16 +14,17 @@ export function isTemporaryName(name: string): boolean {
   return TEMPORARY_NAME.test(name);
 }
 
-/** A text that changes whenever the file, or anything in the folder, does; `undefined` if there is none. */
-export function stampOf(path: string): string | undefined {
+/** A text that changes whenever the file, or anything in the folder, does; `undefined` if there is none. `onFolder` is told of each folder that it covers. */
+export function stampOf(path: string, onFolder?: (folder: string) => void): string | undefined {
   const stats = statOrNothing(path);
   if (!stats?.isDirectory()) return stats && stampOfStats(stats);
   const hash = createHash('sha1');
   const folders = [path];
   let entries = 0;
   for (const folder of folders) {
+    onFolder?.(folder);
     for (const entry of entriesOrNothing(folder)) {
-      if (isTemporaryName(entry.name) || ++entries > MAX_STAMPED_ENTRIES) continue;
+      if (NOT_CONTENT.test(entry.name) || ++entries > MAX_STAMPED_ENTRIES) continue;
       const child = join(folder, entry.name);
       // Installed packages are too many to poll; installing touches these two.
       const installed = entry.name === 'node_modules';
@@ -38,7 +41,7 @@ export function stampOf(path: string): string | undefined {
   return hash.digest('hex');
 }
 
-function stampOfStats(stats: Stats): string {
+export function stampOfStats(stats: Stats): string {
   return `${stats.ino}:${stats.size}:${stats.mtimeMs}:${stats.ctimeMs}`;
 }
 

@@ -17,7 +17,7 @@ export class LeakFinder {
     this.#collected.register(marker, reference);
   }
 
-  noteStopped(run: BundleRun, handedOver: boolean): void {
+  noteStopped(run: BundleRun, handedOver: boolean, heldBy: readonly string[]): void {
     // V8's cache would keep each revision's text. Changing a flag slows the loading of Node's own modules, so not at boot.
     if (!this.#cacheDisabled) process.getBuiltinModule('node:v8').setFlagsFromString('--no-compilation-cache');
     this.#cacheDisabled = true;
@@ -32,6 +32,7 @@ export class LeakFinder {
       revision: revision.number,
       stoppedAt: Date.now(),
       handedOver,
+      heldBy,
     });
   }
 

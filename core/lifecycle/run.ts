@@ -4,6 +4,7 @@ import type { BundleModule, HandOverOptions, StartReason, StopReason } from '../
 import type { Logger } from '../contracts/log.ts';
 import { CruetError, codeOf, messageOf } from '../errors.ts';
 import type { Events } from '../events.ts';
+import type { RunCode } from '../loader/run-code.ts';
 import type { Parts } from '../parts.ts';
 import { describeLeftovers, Owner } from '../resources/owner.ts';
 import { Chain } from '../services/chain.ts';
@@ -35,6 +36,8 @@ export class BundleRun implements ScopeHost {
   phase: 'starting' | 'running' | 'crashed' | 'stopping' | 'stopped' = 'starting';
   /** Fails the start, while there is one under way. */
   abortStart: ((error: unknown) => void) | undefined;
+  /** Its code, where that runs on this thread. It must be let go of when the run stops. */
+  code: RunCode | undefined;
   readonly #timeLimitMs: number;
   readonly #lifetime: Lifetime;
   readonly #context: RunContext;
@@ -85,6 +88,7 @@ export class BundleRun implements ScopeHost {
       begin().then(resolve, reject);
     }).finally(() => {
       this.abortStart = undefined;
+      this.code?.started();
     });
   }
 
@@ -102,6 +106,7 @@ export class BundleRun implements ScopeHost {
       await this.call('stop', () => module.stop?.(this.#context, reason)).catch((error) => this.report('stop', error));
     }
     await this.#lifetime.close();
+    await this.attempt('A listener for exit', () => this.code?.exit());
     this.phase = 'stopped';
 
     const values = this.#handedOver;

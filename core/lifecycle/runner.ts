@@ -1,8 +1,7 @@
 import type { BundleEvent } from '../contracts/bundle.ts';
 import type { BundleModule, StartReason, StopReason } from '../contracts/context.ts';
 import type { Logger } from '../contracts/log.ts';
-import { evaluate } from '../loader/evaluate.ts';
-import { forgetLoadedFiles } from '../loader/runtime.ts';
+import { RunCode } from '../loader/run-code.ts';
 import { describeFailure } from '../loader/stack.ts';
 import type { Parts } from '../parts.ts';
 import { Owner } from '../resources/owner.ts';
@@ -11,6 +10,7 @@ import { HandOvers } from './hand-overs.ts';
 import { Step } from './queue.ts';
 import type { BundleRecord } from './record.ts';
 import { BundleRun } from './run.ts';
+import { reporterFor } from './run-reporter.ts';
 
 const REASONS_WITH_SUCCESSOR: readonly StopReason[] = ['restart', 'update', 'crash'];
 
@@ -131,13 +131,13 @@ export class Runner {
 
   #finish(run: BundleRun, handedOver: boolean): void {
     const { record } = run;
-    const { store, leaks, status } = this.#parts;
+    const { leaks, status } = this.#parts;
     record.run = undefined;
-    if (record.module) return;
-    forgetLoadedFiles(store.locate(record.id, record.revision.number, record.revision.content));
-    if (status.state === 'stopping') return;
+    const heldBy = run.code?.close() ?? [];
+    run.code = undefined;
+    if (record.module || status.state === 'stopping') return;
     Owner.untieOrigins();
-    leaks.noteStopped(run, handedOver);
+    leaks.noteStopped(run, handedOver, heldBy);
   }
 
   #load(run: BundleRun): BundleModule | Promise<BundleModule> {
@@ -145,18 +145,14 @@ export class Runner {
     if (record.module) return record.module;
     const { store, leaks, tuning, codeCaches } = this.#parts;
     const code = store.locate(record.id, record.revision.number, record.revision.content);
-    if (record.manifest.isolation !== 'worker') {
-      return evaluate(
-        { ...code, cacheFile: codeCaches.open ? store.cacheFileOf(record.id, record.revision.number) : undefined },
-        run.owner,
-        {
-          onRuntime: (marker) => leaks.watch(run, marker),
-          onStaleCache: (save) => codeCaches.add(save),
-        },
-      );
+    if (record.manifest.isolation === 'worker') {
+      const heapMb = record.manifest.maxHeapMb ?? tuning.workerHeapMb;
+      return workerModule(code, run.owner, reporterFor(run), { heapMb, unresponsiveMs: tuning.workerUnresponsiveMs });
     }
-    const heapMb = record.manifest.maxHeapMb ?? tuning.workerHeapMb;
-    return workerModule(code, run.owner, { heapMb, unresponsiveMs: tuning.workerUnresponsiveMs });
+    const cacheFile = codeCaches.open ? store.cacheFileOf(record.id, record.revision.number) : undefined;
+    run.code = new RunCode(code, run.owner, reporterFor(run), { cacheFile, onStale: (save) => codeCaches.add(save) });
+    leaks.watch(run, run.code.marker);
+    return run.code.load();
   }
 
   async #inTransition<T>(record: BundleRecord, action: (step: Step) => Promise<T>): Promise<T> {

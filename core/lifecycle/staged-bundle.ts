@@ -1,7 +1,6 @@
 import type { Bundle, InstallOptions, Manifest } from '../contracts/bundle.ts';
 import type { FetchOptions, StagedBundle } from '../contracts/locations.ts';
 import { CruetError } from '../errors.ts';
-import { packRevision } from '../loader/pack.ts';
 import type { StagedRevision } from '../loader/revision-store.ts';
 import { toUrl } from '../loader/source.ts';
 import type { Parts } from '../parts.ts';
@@ -33,7 +32,7 @@ export async function stageBundle(location: string, options: FetchOptions, parts
     async update({ id }: Bundle, { follow }: { follow?: boolean } = {}): Promise<void> {
       await operations.update(table.require(id), location, { ...options, follow }, take());
     },
-    pack: async () => packRevision(unused()),
+    pack: async () => store.pack(unused()),
     async discard(): Promise<void> {
       if (staged) await store.discard(take());
     },

@@ -8,6 +8,8 @@ export interface BundleLimits {
 
 export const DEFAULT_BUNDLE_LIMITS: BundleLimits = { maxBytes: 512 * 1024 * 1024, maxEntries: 50_000 };
 
+export const NO_LIMITS: BundleLimits = { maxBytes: Number.POSITIVE_INFINITY, maxEntries: Number.POSITIVE_INFINITY };
+
 /** Counts the files of one bundle against the limits. */
 export class Allowance {
   readonly #limits: BundleLimits;

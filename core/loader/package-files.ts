@@ -1,15 +1,20 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { readdir, stat } from 'node:fs/promises';
-import { dirname, join, posix } from 'node:path';
+import { basename, dirname, join, posix } from 'node:path';
+import { NOT_CONTENT } from '../files/stamp.ts';
 import { Allowance, type BundleLimits } from './limits.ts';
 import { isObject, readPackageJson } from './manifest.ts';
 
-const SKIPPED = new Set(['node_modules', '.git', '.hg', '.svn', '.DS_Store']);
+/** Whether a name in a package's folder is no part of its own files. */
+export function isSkipped(name: string): boolean {
+  return name === 'node_modules' || NOT_CONTENT.test(name);
+}
 
 /** `node_modules` beside `folder` and beside each folder above it, nearest first. */
 export function moduleFoldersOf(folder: string): string[] {
   const parent = dirname(folder);
-  return [join(folder, 'node_modules'), ...(parent === folder ? [] : moduleFoldersOf(parent))];
+  const own = basename(folder) === 'node_modules' ? [] : [join(folder, 'node_modules')];
+  return [...own, ...(parent === folder ? [] : moduleFoldersOf(parent))];
 }
 
 export function packageNameOf(specifier: string): string {
@@ -34,7 +39,7 @@ export async function listPackageFiles(folder: string, limits: BundleLimits): Pr
       for (const name of (await readdir(current.real)).sort()) {
         const child = { place: posix.join(current.place, name), real: join(current.real, name) };
         // A dangling link, such as an editor's lock, is no part of the bundle.
-        const stats = SKIPPED.has(name) ? undefined : await stat(child.real).catch(() => undefined);
+        const stats = isSkipped(name) ? undefined : await stat(child.real).catch(() => undefined);
         if (!stats) continue;
         allowance.spend(stats.isFile() ? stats.size : 0);
         if (stats.isFile()) files.set(child.place, child.real);
@@ -67,7 +72,7 @@ function nearestPlaced(places: ReadonlyMap<string, string>, from: string, name: 
 }
 
 /** The container itself supplies `cruet`. */
-function dependenciesOf(folder: string): string[] {
+export function dependenciesOf(folder: string): string[] {
   const json = readPackageJson(folder, folder);
   return [json.dependencies, json.optionalDependencies, json.peerDependencies]
     .flatMap((group) => (isObject(group) ? Object.keys(group) : []))

@@ -46,8 +46,11 @@ const MAKERS: Readonly<Record<string, Readonly<Record<string, Adopter>>>> = {
 export class OwnedBuiltins {
   readonly #owner: Owner;
   readonly #modules = new Map<string, unknown>();
+  readonly #outer: (id: string) => unknown;
 
-  constructor(owner: Owner) {
+  /** `outer` gives the modules as the bundle's code gets them, where that is with more on top of these. */
+  constructor(owner: Owner, outer = (id: string): unknown => this.get(id)) {
+    this.#outer = outer;
     this.#owner = owner;
   }
 
@@ -59,14 +62,18 @@ export class OwnedBuiltins {
 
   #make(name: string): unknown {
     const owner = this.#owner;
-    if (name === 'process') return ownedProcess(owner, (id) => this.get(id));
+    if (name === 'process') return ownedProcess(owner, this.#outer);
     if (name === 'timers/promises') return (this.get('timers') as Module).promises;
     const real = process.getBuiltinModule(`node:${name}`) as Module;
     if (name === 'timers') return copyWith(real, ownedTimers(owner));
     if (name === 'fs/promises') return copyWith(real, ownedFilePromises(owner, real as never));
     const makers = MAKERS[name];
     if (!makers) return real;
-    const owned = Object.entries(makers).map(([key, adopt]) => [key, adopting(owner, real[key] as Maker, adopt)]);
+    // Two names of one function, such as `connect` and `createConnection`, stay one function.
+    const wrappers = new Map(
+      Object.entries(makers).map(([key, adopt]) => [real[key], adopting(owner, real[key] as Maker, adopt)]),
+    );
+    const owned = Object.keys(makers).map((key) => [key, wrappers.get(real[key])]);
     const module = copyWith(real, Object.fromEntries(owned));
     if (name === 'fs') {
       Object.assign(module, ownedFilePolling(owner, real as never));

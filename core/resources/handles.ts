@@ -25,7 +25,8 @@ function holdEmitter(
   adopted.add(emitter);
   // A stopped bundle that reconnects on 'close' would otherwise never rest.
   const muted = owner.released;
-  const emit = emitter.emit;
+  // Looked up at each event, since instrumentation wraps the `emit` of Node's classes.
+  const ownEmit = Object.hasOwn(emitter, 'emit') ? emitter.emit : undefined;
   const ownedEmit = (event: string | symbol, ...args: unknown[]): boolean => {
     options.observe?.(event, args[0]);
     if (event === (options.lastEvent ?? 'close')) owner.forget(emitter);
@@ -33,10 +34,18 @@ function holdEmitter(
       if (event === 'listening' || event === 'connect') void releaseQuietly(resource);
       if (muted || (event === 'error' && emitter.listenerCount('error') === 0)) return false;
     }
+    const emit: EventEmitter['emit'] = ownEmit ?? Object.getPrototypeOf(emitter).emit;
     return owner.run(() => emit.call(emitter, event, ...args));
   };
   Object.defineProperty(emitter, 'emit', { value: ownedEmit, writable: true, configurable: true });
   owner.hold(emitter, resource, options.origin);
+}
+
+function isUnreferenced(holder: object): boolean {
+  type Handle = { hasRef?(): boolean; _parent?: Handle };
+  const handle = (holder as { _handle?: Handle })._handle;
+  // A socket that never connected has no handle, and one for TLS wraps another.
+  return !handle || (handle._parent ?? handle).hasRef?.() === false;
 }
 
 function holdSocket(owner: Owner, socket: Socket, origin: Origin): void {
@@ -45,6 +54,8 @@ function holdSocket(owner: Owner, socket: Socket, origin: Origin): void {
     describe: () => (socket.remoteAddress ? `with ${socket.remoteAddress}:${socket.remotePort}` : 'not connected'),
     isOpen: () => !socket.destroyed,
     isClosing: () => socket.writableEnded,
+    isFlushing: () => !socket.destroyed && socket.writableEnded && socket.writableLength > 0,
+    isPassive: () => isUnreferenced(socket),
     release: () => socket.destroy(),
   };
   const observe = (event: string | symbol): void => {
@@ -65,6 +76,7 @@ export const adoptServer: Adopter<Server> = (owner, server) => {
       return typeof address === 'string' ? address : `${address?.address}:${address?.port}`;
     },
     isOpen: () => server.listening,
+    isPassive: () => isUnreferenced(server),
     // Its sockets are held one by one, so there is no need to wait for them here.
     release: () => server.close(),
   };
@@ -92,7 +104,12 @@ export const adoptUdpSocket: Adopter<UdpSocket> = (owner, socket) => {
   });
 };
 
-type Destroyable = EventEmitter & { destroyed?: boolean; destroy(): unknown };
+type Destroyable = EventEmitter & {
+  destroyed?: boolean;
+  writableEnded?: boolean;
+  writableFinished?: boolean;
+  destroy(): unknown;
+};
 
 /** For requests, sessions and file streams. */
 export function adoptDestroyable(kind: string, describe: (handle: never) => string): Adopter<Destroyable> {
@@ -101,7 +118,10 @@ export function adoptDestroyable(kind: string, describe: (handle: never) => stri
       kind,
       describe: () => describe(handle as never),
       isOpen: () => !handle.destroyed,
-      isClosing: () => (handle as { writableEnded?: boolean }).writableEnded === true && kind === 'file',
+      isClosing: () => handle.writableEnded === true && kind === 'file',
+      isFlushing: () =>
+        kind === 'file' && !handle.destroyed && handle.writableEnded === true && !handle.writableFinished,
+      isPassive: () => kind === 'file',
       release: () => handle.destroy(),
     });
 }
@@ -113,6 +133,7 @@ export const adoptAgent: Adopter<{ freeSockets: object; destroy(): void }> = (ow
     describe: () => Object.keys(agent.freeSockets).join(', '),
     isOpen: () => Object.keys(agent.freeSockets).length > 0,
     isSpent: () => false,
+    isPassive: () => true,
     release: () => agent.destroy(),
   });
 
@@ -136,6 +157,7 @@ export const adoptChild: Adopter<ChildProcess> = (owner, child) => {
     describe: () => `${child.spawnfile}, pid ${pid}`,
     isOpen: () => pid !== undefined && child.exitCode === null && child.signalCode === null,
     isClosing: () => child.killed,
+    isPassive: () => isUnreferenced(child),
     release: () => pid !== undefined && endProcessTree(pid),
   };
   const observe = (event: string | symbol): void => {
@@ -145,11 +167,41 @@ export const adoptChild: Adopter<ChildProcess> = (owner, child) => {
 };
 
 export const adoptWorker: Adopter<Worker> = (owner, worker) => {
+  let referenced = true;
+  for (const [name, value] of [
+    ['ref', true],
+    ['unref', false],
+  ] as const) {
+    const call = worker[name].bind(worker);
+    worker[name] = () => {
+      referenced = value;
+      call();
+    };
+  }
   const resource: Resource = {
     kind: 'worker',
+    isPassive: () => !referenced,
     describe: () => `thread ${worker.threadId}`,
     isOpen: () => worker.threadId !== -1,
     release: () => worker.terminate(),
   };
   holdEmitter(owner, worker, resource, { lastEvent: 'exit' });
 };
+
+/** A class of the web platform whose instances stay open until `close`. */
+export function adoptClosable(owner: Owner, maker: new (...args: never[]) => object, kind: string): unknown {
+  return new Proxy(maker, {
+    construct(target, args, newTarget) {
+      const made: { close(...args: unknown[]): void; readyState?: number } = Reflect.construct(target, args, newTarget);
+      const { close } = made;
+      const forgetAndClose = (...reasons: unknown[]): void => {
+        owner.forget(made);
+        close.apply(made, reasons);
+      };
+      Object.defineProperty(made, 'close', { value: forgetAndClose, writable: true, configurable: true });
+      const isOpen = (): boolean => (made.readyState ?? 0) < 2;
+      owner.hold(made, { kind, describe: () => 'open', isOpen, release: () => close.call(made) });
+      return made;
+    },
+  });
+}

@@ -1,6 +1,11 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { ambient } from '../ambient.ts';
 import type { HeldResource } from '../contracts/bundle.ts';
-import { ownFrameOf, stackOf } from '../loader/stack.ts';
+import { isFromPackage, ownFrameOf, stackOf } from '../loader/stack.ts';
+
+/** A package may finish closing some turns after it has said that it is done. */
+const WIND_DOWN_MS = 100;
+const FLUSH_MS = 1000;
 
 export interface Resource {
   readonly kind: string;
@@ -9,6 +14,10 @@ export interface Resource {
   isOpen(): boolean;
   /** The bundle has closed it, and it is on its way out. */
   isClosing?(): boolean;
+  /** It would not keep Node from exiting, or would soon end by itself. */
+  isPassive?(): boolean;
+  /** It has been closed, and has yet to write out what it was given. */
+  isFlushing?(): boolean;
   /** Whether it can never be open again. By default, when it is not open. */
   isSpent?(): boolean;
   /** What it holds in turn, listed after it. */
@@ -31,6 +40,11 @@ export interface Origin {
   /** Until it is made text, it holds the functions in it, and so all the code of their bundles. */
   trace: { stack?: string };
   isText?: boolean;
+}
+
+interface Held {
+  readonly resource: Resource;
+  readonly origin: Origin;
 }
 
 /** The owners that have taken hold of something since the last `untieOrigins`. */
@@ -59,7 +73,7 @@ export function captureOrigin(): Origin {
 /** One run of a bundle, as the holder of timers, sockets and the like, and as the one to answer for stray errors. */
 export class Owner {
   readonly hooks: OwnerHooks;
-  readonly #held = new Map<object, { resource: Resource; origin: Origin }>();
+  readonly #held = new Map<object, Held>();
   readonly #onWorkLost = new Set<() => void>();
   #heir: Owner | undefined;
   #releasedAt: number | undefined;
@@ -138,23 +152,24 @@ export class Owner {
   }
 
   list(): HeldResource[] {
-    return [...this.#held.values()]
-      .filter(({ resource }) => resource.isOpen() && !resource.isClosing?.())
-      .flatMap(({ resource, origin }) => [
-        { kind: resource.kind, description: resource.describe(), origin: ownFrameOf(origin.trace) ?? 'unknown' },
-        ...(resource.contents?.() ?? []),
-      ]);
+    return this.#open().flatMap(describe);
   }
 
-  /** Releases everything, newest first, and gives what had been left open. */
+  /** Releases everything, newest first, and gives what had been left open. What a package holds that would not keep
+   * Node running, such as an idle connection or an unreferenced timer, does not count: its user has no way to close it.
+   */
   async release(): Promise<HeldResource[]> {
-    const leftOpen = this.list();
+    for (const began = performance.now(); this.#isWindingDown(performance.now() - began); ) await sleep(2);
+    const open = this.#open();
+    const leftOpen = open
+      .filter(({ resource, origin }) => !(resource.isPassive?.() && isFromPackage(origin.trace)))
+      .flatMap(describe);
     const resources = [...this.#held.values()].map(({ resource }) => resource).reverse();
     this.#releasedAt ??= performance.now();
     this.#held.clear();
     tied.delete(this);
     await Promise.all(resources.filter((resource) => resource.isOpen()).map(releaseQuietly));
-    if (leftOpen.length > 0) this.loseWork();
+    if (open.length > 0) this.loseWork();
     return leftOpen;
   }
 
@@ -170,6 +185,17 @@ export class Owner {
     this.#heir = heir;
   }
 
+  #open(): Held[] {
+    return [...this.#held.values()].filter(({ resource }) => resource.isOpen() && !resource.isClosing?.());
+  }
+
+  #isWindingDown(waitedMs: number): boolean {
+    if (waitedMs < FLUSH_MS && [...this.#held.values()].some(({ resource }) => resource.isFlushing?.())) return true;
+    const mayClose = ({ resource, origin }: Held): boolean =>
+      resource.kind !== 'server' && !resource.isPassive?.() && isFromPackage(origin.trace);
+    return waitedMs < WIND_DOWN_MS && this.#open().some(mayClose);
+  }
+
   /** Some resources end without telling anyone. */
   #sweep(): void {
     for (const [handle, { resource }] of this.#held) {
@@ -177,6 +203,11 @@ export class Owner {
     }
     this.#sweepAt = Math.max(64, this.#held.size * 2);
   }
+}
+
+function describe({ resource, origin }: Held): HeldResource[] {
+  const held = { kind: resource.kind, description: resource.describe(), origin: ownFrameOf(origin.trace) ?? 'unknown' };
+  return [held, ...(resource.contents?.() ?? [])];
 }
 
 function makeText(origin: Origin): void {

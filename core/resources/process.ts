@@ -31,7 +31,7 @@ export function ownedProcess(owner: Owner, builtin: (id: string) => unknown): No
         if (STRAY_ERROR_EVENTS.includes(event) && !isOwnError(owner, args[0])) return;
         if (once) entry.remove();
         try {
-          owner.run(() => listener.apply(facade, args));
+          owner.run(() => listener.apply(builtin('process'), args));
         } catch (error) {
           // Node ends the process at once when a listener for uncaught errors throws.
           owner.crash(error);
@@ -50,7 +50,13 @@ export function ownedProcess(owner: Owner, builtin: (id: string) => unknown): No
       emitter[method](event, Object.assign(relay, { listener }));
       added.add(entry);
       const isOpen = (): boolean => added.has(entry);
-      owner.hold(entry, { kind: 'process listener', describe: () => String(event), isOpen, release: entry.remove });
+      owner.hold(entry, {
+        kind: 'process listener',
+        describe: () => String(event),
+        isOpen,
+        isPassive: () => true,
+        release: entry.remove,
+      });
       return facade;
     };
 

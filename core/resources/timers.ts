@@ -40,14 +40,15 @@ export function ownedTimers(owner: Owner): Record<string, unknown> {
         else timers.clearTimeout(timer);
         if (forCaller && !setAfterStop && isSettler(callback)) timers.setTimeout(failEarly, GRACE_MS).unref();
       };
-      owner.hold(timer, { kind, describe: () => `${ms ?? 1} ms`, isOpen, release }, origin);
+      const isPassive = (): boolean => kind === 'timeout' || !timer.hasRef();
+      owner.hold(timer, { kind, describe: () => `${ms ?? 1} ms`, isOpen, isPassive, release }, origin);
       return timer;
     };
   const clear = (timer: NodeJS.Timeout | undefined): void => {
     timers.clearTimeout(timer);
     if (timer) owner.forget(timer);
   };
-  const setTimeout = schedule('timeout', timers.setTimeout);
+  const setTimeout = Object.defineProperty(schedule('timeout', timers.setTimeout), 'name', { value: 'setTimeout' });
   const setImmediate = (callback: Callback, ...args: unknown[]): NodeJS.Immediate => {
     const forCaller = isForCaller(owner);
     const fire = guarded(callback, () => forCaller);
@@ -56,7 +57,7 @@ export function ownedTimers(owner: Owner): Record<string, unknown> {
   const promises = ownedTimerPromises(owner, setTimeout);
   return {
     setTimeout: Object.assign(setTimeout, { [promisify.custom]: promises.setTimeout }),
-    setInterval: schedule('interval', timers.setInterval),
+    setInterval: Object.defineProperty(schedule('interval', timers.setInterval), 'name', { value: 'setInterval' }),
     setImmediate: Object.assign(setImmediate, { [promisify.custom]: promises.setImmediate }),
     clearTimeout: clear,
     clearInterval: clear,

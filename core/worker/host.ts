@@ -3,9 +3,10 @@ import type { Worker } from 'node:worker_threads';
 import type { HeldResource } from '../contracts/bundle.ts';
 import type { BundleContext, BundleModule, StopReason } from '../contracts/context.ts';
 import { CruetError, codeOf } from '../errors.ts';
-import type { CodeLocation } from '../loader/runtime.ts';
+import type { CodeLocation } from '../loader/code-location.ts';
 import { endProcessTree } from '../resources/child-process.ts';
 import { describeLeftovers, type Owner } from '../resources/owner.ts';
+import type { RunReporter } from '../resources/run-environment.ts';
 import { within } from '../time-limit.ts';
 import { Link, type LinkEnd } from './link.ts';
 
@@ -18,7 +19,7 @@ export interface GuestData {
   readonly end: LinkEnd;
 }
 
-export interface GuestHooks {
+export interface GuestHooks extends RunReporter {
   crash(error: unknown): void;
   noteChild(pid: number, running: boolean): void;
 }
@@ -37,10 +38,15 @@ interface WorkerLimits {
 }
 
 /** Stands in, on the main thread, for a bundle that runs in a thread of its own. */
-export function workerModule(code: CodeLocation, owner: Owner, limits: WorkerLimits): BundleModule {
+export function workerModule(
+  code: CodeLocation,
+  owner: Owner,
+  reporter: RunReporter,
+  limits: WorkerLimits,
+): BundleModule {
   const thread = new BundleThread(code, owner, limits);
   return {
-    start: (context) => thread.start(context),
+    start: (context) => thread.start(context, reporter),
     stop: async (context, reason) => (await thread.guest).stop(context, reason),
   };
 }
@@ -95,7 +101,7 @@ class BundleThread {
     });
   }
 
-  async start(context: BundleContext): Promise<void> {
+  async start(context: BundleContext, reporter: RunReporter): Promise<void> {
     // Added first, so that it runs after the bundle's own clean-ups.
     context.add(async () => {
       const released = this.#ended ? [] : this.guest.then((guest) => guest.release());
@@ -104,6 +110,7 @@ class BundleThread {
       await this.#end();
     });
     await (await this.guest).start(context, {
+      ...reporter,
       crash: (error) => this.#owner.crash(error),
       noteChild: (pid, running) => void (running ? this.#children.add(pid) : this.#children.delete(pid)),
     });

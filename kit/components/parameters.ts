@@ -41,11 +41,11 @@ function constructorOwnerOf(target: Class): Class {
   return constructorOwnerOf(Object.getPrototypeOf(target));
 }
 
-/** The text of each parameter. A nested class may have a constructor too; the class's own is the least indented. */
+/** The text of each parameter. A nested class may have a constructor too; the class's own is the least nested. */
 function declaredParametersOf(target: Class): string[] {
   const source = String(target).replace(/\/\*.*?\*\/|(["'`])(?:\\.|(?!\1)[^\\\n])*\1|\/\/[^\n]*/gs, '');
-  const memberIndent = /\n( *)\S/.exec(source)?.[1] ?? '';
-  const opening = new RegExp(`(?:\\n${memberIndent}|^[^\\n]*?\\b)constructor\\s*\\(`).exec(source);
+  const depthAt = (at: number): number => source.slice(0, at).split('{').length - source.slice(0, at).split('}').length;
+  const opening = [...source.matchAll(/(?<![.\w$])constructor\s*\(/g)].find(({ index }) => depthAt(index) === 1);
   if (!opening) return [];
   const parameters = [''];
   let depth = 0;

@@ -137,7 +137,7 @@ describe.skipIf(lacks('ssh', 'ssh-keygen'))('the bundle commands', async () => {
   });
 
   test('revisions are listed and rolled back, and what a bundle holds or leaks is shown', async () => {
-    await install('versioned', { code: `${saying('versioned', 'one')} globalThis.kept = () => start;` });
+    await install('versioned', { code: `${saying('versioned', 'one')} Intl.kept = () => start;` });
     container.write({ 'work/versioned/index.js': `${saying('versioned', 'two')} setInterval(() => {}, 1000);` });
     expect(await exec('bundle:update versioned && versioned:say')).toBe('two\n');
     expect(await container.json('bundle:resources versioned')).toMatchObject([{ name: 'versioned', kind: 'interval' }]);

@@ -128,7 +128,7 @@ describe.skipIf(lacks('ssh'))('the loader', () => {
     const cases = {
       stack: ["new Error().stack.split('\\n')[1]", /deploy\/stack\/index\.ts:5:/],
       computed: ["(await import(['.', 'plugin.mjs'].join('/'))).name", /^plugin/],
-      typescript: ["import(['.', 'other.ts'].join('/'))", /Import it by a literal path/],
+      typescript: ["(await import(['.', 'other.ts'].join('/'))).a", /^1/],
       resolved: ["require.resolve('./plugin.mjs') === import.meta.dirname + '/plugin.mjs'", /^true/],
       created: ["(await import('node:module')).createRequire(import.meta.url)('./package.json').name", /^created/],
       addon: ["typeof require('./good.node').mask", /^function/],

@@ -8,6 +8,7 @@ import { startContainer } from '../support/container.ts';
 import { jolokia } from '../support/jolokia.ts';
 import { freePort, lacks } from '../support/programs.ts';
 
+/** Bundles do not share `globalThis`, so these tests pass things from one to another on `Intl`. */
 const forgetful = (port, udpPort) => `import { exec } from 'node:child_process';
 import { createSocket } from 'node:dgram';
 import fs from 'node:fs';
@@ -16,7 +17,7 @@ import * as timers from 'node:timers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
 import tick from 'ticker';
-const beat = () => { globalThis.beats = (globalThis.beats ?? 0) + 1; };
+const beat = () => { Intl.beats = (Intl.beats ?? 0) + 1; };
 export function start(context) {
   setInterval(beat, 5);
   timers.setTimeout(beat, 3_600_000);
@@ -36,11 +37,11 @@ export function start(context) {
 const probe = speaker(
   'probe',
   `{
-    const before = globalThis.beats;
+    const before = Intl.beats;
     await new Promise((resolve) => setTimeout(resolve, 100));
     const real = new Function('return { setInterval, process }')();
     return JSON.stringify({
-      beating: globalThis.beats !== before,
+      beating: Intl.beats !== before,
       listeners: process.listenerCount('SIGUSR2'),
       threads: process.report.getReport().workers.length,
       watchers: process.getActiveResourcesInfo().filter((kind) => /FSEvent|StatWatcher|UDP/.test(kind)).length,
@@ -137,7 +138,7 @@ describe.skipIf(lacks('ssh'))('a call that is under way when its bundle stops', 
     speaker('slow', 'work()', {
       top: `import { setImmediate as turn, setTimeout as sleep } from 'node:timers/promises';
         import { MBean } from 'cruet/management';`,
-      before: `const stopped = () => new Promise((resolve) => (globalThis.go = resolve));
+      before: `const stopped = () => new Promise((resolve) => (Intl.go = resolve));
         const work = async () => { context.log.info('At work'); await ${wait}; return 'done'; };
         context.provide(MBean, {
           name: 'acme:type=Slow',
@@ -146,7 +147,7 @@ describe.skipIf(lacks('ssh'))('a call that is under way when its bundle stops', 
         });`,
     });
   const begin = async (wait, call = (container) => container.ssh('slow:say')) => {
-    const files = { 'deploy/slow.js': slow(wait), 'deploy/go.js': speaker('go', 'globalThis.go?.()') };
+    const files = { 'deploy/slow.js': slow(wait), 'deploy/go.js': speaker('go', 'Intl.go?.()') };
     const container = await startContainer({ files });
     const outcome = call(container);
     await waitForLog(container, 'At work');

@@ -66,7 +66,7 @@ describe.skipIf(lacks('ssh'))('old code', () => {
 
   it('is listed by bundle:leaks for as long as something holds it', async () => {
     const files = {
-      'deploy/leaky.ts': speaker('leaky', '{ delete globalThis.kept; }', { before: 'globalThis.kept ??= () => 1;' }),
+      'deploy/leaky.ts': speaker('leaky', '{ delete Intl.kept; }', { before: 'Intl.kept ??= () => 1;' }),
       'deploy/clean.ts': speaker('clean', "'clean'"),
     };
     const container = await startContainer({ files });

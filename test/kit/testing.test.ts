@@ -60,8 +60,8 @@ test('stop fails on a resource left open, and says where it was made', async () 
 });
 
 test('stop fails on code that is still in memory, unless told not to look', async () => {
-  onTestFinished(() => void delete globalThis.pinned);
-  const pinning = bundleFile('globalThis.pinned = () => context;');
+  onTestFinished(() => void delete Intl.pinned);
+  const pinning = bundleFile('Intl.pinned = () => context;');
   const [strict, lax] = await Promise.all([kernelFor(), kernelFor({ checkMemory: false })]);
   await lax.install(pinning);
   await expect(lax.stop()).resolves.toBeUndefined();
@@ -85,11 +85,11 @@ test.each([
   ["Promise.reject(new Error('boom'))", 'boom'],
   ['process.exit(3)', 'process.exit\\(3\\)'],
 ])('stop fails on a crash by %s', async (statement, cause) => {
-  const file = bundleFile(`globalThis.crash = () => setTimeout(() => { ${statement}; });`);
+  const file = bundleFile(`Intl.crash = () => setTimeout(() => { ${statement}; });`);
   const { status, stdout } = await runScript(`
     const kernel = await startKernel();
     await kernel.install(${JSON.stringify(file)});
-    globalThis.crash();
+    Intl.crash();
     await new Promise((resolve) => setTimeout(resolve));
     await kernel.stop().catch((error) => console.log(error.message));`);
   expect(stdout).toMatch(new RegExp(`subject: It crashed once.*${cause}.*subject\\.ts:2`));

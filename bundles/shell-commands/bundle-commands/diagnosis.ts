@@ -94,11 +94,13 @@ export function diagnosisCommands(framework: Framework): Command[] {
         { key: 'revision', title: 'Revision', align: 'right' },
         { key: 'stoppedAt', title: 'Stopped' },
         { key: 'handedOver', title: 'Handed over' },
+        { key: 'heldBy', title: 'Held by' },
       ],
       rows: (await framework.findLeaks()).map(({ bundleId, ...leak }) => ({
         id: bundleId,
         ...leak,
         stoppedAt: localTime(leak.stoppedAt),
+        heldBy: leak.heldBy?.join(', ') ?? '',
       })),
     }),
   });

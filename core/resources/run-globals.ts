@@ -1,0 +1,135 @@
+import { ambient } from '../ambient.ts';
+import { overlay } from './overlay.ts';
+import type { Owner } from './owner.ts';
+
+type Key = string | symbol;
+type Globals = Record<Key, unknown>;
+
+/** These stay true globals in every file, since V8 makes much faster code of them that way. */
+const FIXED = /^(undefined|NaN|Infinity|eval|Object|Function|Array|String|Number|Boolean|Symbol|Math|JSON)$/;
+/** Reading these prints a warning on some versions of Node. */
+const NOISY = /^(local|session)Storage$/;
+const real: Globals = globalThis;
+
+/** The globals that Node has, which each file binds to its run's values. */
+let standard: { names: ReadonlySet<string>; pattern: RegExp } | undefined;
+
+function standardGlobals(): NonNullable<typeof standard> {
+  if (standard) return standard;
+  const names = Object.getOwnPropertyNames(real).filter(
+    (name) => /^[A-Za-z]\w*$/.test(name) && !FIXED.test(name) && !NOISY.test(name),
+  );
+  standard = { names: new Set(names), pattern: new RegExp(`(?<![\\w$]|[^.]\\.)(?:${names.join('|')})(?![\\w$])`, 'g') };
+  return standard;
+}
+
+/** For each name that runs have added, the runs that have it. */
+const added = new Map<string, Set<RunGlobals>>();
+
+/**
+ * A run's own `globalThis`. A file reaches Node's globals through variables that its wrapper binds. A name that the
+ * run adds cannot be bound in advance, so the real global object gets an accessor that answers by the calling file.
+ */
+export class RunGlobals {
+  readonly object: Globals;
+  readonly #owner: Owner;
+  readonly #own: Globals;
+  readonly #scripts = new Set<string>();
+  readonly #binders: ((globals: object) => void)[] = [];
+  #closed = false;
+
+  /** `own` has the run's values, and no prototype. */
+  constructor(owner: Owner, own: Globals, notice: (message: string) => void) {
+    const { names } = standardGlobals();
+    this.#owner = owner;
+    this.#own = own;
+    this.object = overlay(real, own, {
+      // What libraries keep under symbols is state that a process of the run's own would not have.
+      hides: (key) => (typeof key === 'symbol' ? key !== Symbol.toStringTag : added.has(key)),
+      onChange: (key) => {
+        if (typeof key === 'symbol') return;
+        if (names.has(key)) for (const bind of this.#binders) bind(this.object);
+        else if (!(key in own)) this.#remove(key);
+        else if (!(key in real) || added.has(key)) this.#add(key);
+        else if (own[key] !== real[key])
+          notice(
+            `It replaced globalThis.${key}, but the bare name ${key} keeps its value. Write globalThis.${key} to use the new one.`,
+          );
+      },
+    });
+    Object.defineProperty(own, 'globalThis', { value: this.object, writable: true, configurable: true });
+    own.global = this.object;
+  }
+
+  /** Whether the real global object has a name only on behalf of runs. */
+  static isAdded(key: Key): boolean {
+    return typeof key === 'string' && added.has(key);
+  }
+
+  /** The globals that a file's text may use. */
+  readonly namesIn = (text: string): string[] => [...new Set(text.match(standardGlobals().pattern))];
+
+  /** Takes a function that sets a file's variables from an object, and calls it now and when a global is replaced. */
+  readonly bind = (binder: (globals: object) => void): void => {
+    this.#binders.push(binder);
+    binder(this.object);
+  };
+
+  addScript(name: string): void {
+    this.#scripts.add(name);
+  }
+
+  close(): void {
+    this.#closed = true;
+    for (const name of added.keys()) this.#remove(name);
+  }
+
+  #remove(name: string): void {
+    const runs = added.get(name);
+    if (!runs?.delete(this) || runs.size > 0) return;
+    added.delete(name);
+    delete real[name];
+  }
+
+  #add(name: string): void {
+    if (!this.#closed) added.set(name, (added.get(name) ?? RunGlobals.#publish(name)).add(this));
+  }
+
+  static #publish(name: string): Set<RunGlobals> {
+    const runs = new Set<RunGlobals>();
+    /** What code outside those runs has set. */
+    let others: unknown;
+    const caller = (accessor: (value: unknown) => unknown): RunGlobals | undefined => {
+      const file = callingFile(accessor);
+      const candidates = [...runs].filter((run) => file === undefined || run.#scripts.has(file));
+      const owner = ambient.getStore()?.owner;
+      return (
+        candidates.find((run) => run.#owner === owner) ?? (file === undefined && owner ? undefined : candidates[0])
+      );
+    };
+    const get = (): unknown => {
+      const run = caller(get);
+      return run ? Reflect.get(run.#own, name, run.object) : others;
+    };
+    const set = (value: unknown): void => {
+      const run = caller(set);
+      if (run) run.object[name] = value;
+      else others = value;
+    };
+    Object.defineProperty(real, name, { get, set, configurable: true });
+    return runs;
+  }
+}
+
+/** Code that was made from a string has no file, and counts as that of its caller. */
+function callingFile(above: (value: unknown) => unknown): string | undefined {
+  const { prepareStackTrace, stackTraceLimit } = Error;
+  const trace: { stack?: NodeJS.CallSite[] } = {};
+  Object.assign(Error, { prepareStackTrace: (_: Error, frames: NodeJS.CallSite[]) => frames, stackTraceLimit: 3 });
+  Error.captureStackTrace(trace, above);
+  const frames = trace.stack ?? [];
+  Object.assign(Error, { prepareStackTrace, stackTraceLimit });
+  return (
+    frames.map((frame) => frame.getFileName()).find((file) => file && !/^(node:|evalmachine\.)/.test(file)) ?? undefined
+  );
+}

@@ -156,7 +156,7 @@ export class UserAccess implements ConfigAccess {
     await editor.refresh(pid);
     const { type, revisions = [] } = (await history.read(pid)) ?? {};
     await pause();
-    return masked(revisions, configurations.secretKeysOf(pid)).map((revision) => ({
+    return (await masked(revisions, configurations.secretKeysOf(pid))).map((revision) => ({
       ...revision,
       changes: revision.changes.map((change) => typedChange(change, type !== 'cfg.json')),
     }));
@@ -165,7 +165,9 @@ export class UserAccess implements ConfigAccess {
   async rollback(given: string, target?: number): Promise<ConfigOutcome> {
     const pid = canonicalPid(given);
     if (governsAccess(pid)) await this.#requireAdmin(`Changing ${pid}`);
-    const { revision, changes, lost } = undoing(pid, await this.history(pid), target);
+    const revisions = await this.history(pid);
+    await pause();
+    const { revision, changes, lost } = undoing(pid, revisions, target);
     const unknown = `The history keeps no secrets, so it cannot restore ${lost.join(', ')}. Use config:property-set.`;
     if (lost.length > 0 && Object.keys(changes).length === 0) throw new CruetError('SECRET_NOT_KEPT', unknown);
     const { notes } = await this.#parts.editor.update(pid, {
@@ -200,12 +202,9 @@ export class UserAccess implements ConfigAccess {
   async #authorise(pid: string, changes: ConfigChanges, before: Written, after: Written): Promise<void> {
     if (this.#isAdmin) return;
     const { evaluator } = this.#parts;
-    const action = adminAction(
-      pid,
-      Object.keys(changes),
-      evaluator.resolve(pid, before),
-      evaluator.resolve(pid, after),
-    );
+    const [present, next] = [evaluator.resolve(pid, before), evaluator.resolve(pid, after)];
+    await pause();
+    const action = adminAction(pid, Object.keys(changes), present, next);
     if (action) await this.#requireAdmin(action);
   }
 

@@ -2,7 +2,7 @@ import { CruetError } from 'cruet';
 import type { ConfigChanges, ConfigValue } from './api.ts';
 import { parseDocument } from './formats/parse.ts';
 import type { ConfigFile } from './names.ts';
-import { pause } from './pause.ts';
+import { mapWithPauses, pause } from './pause.ts';
 import { checkSize } from './read-file.ts';
 import { parseReading } from './reading.ts';
 import { differences, isSame } from './values/entries.ts';
@@ -20,26 +20,27 @@ export async function applyChanges(
 ): ReturnType<typeof parseReading> {
   const substitutes = file.type !== 'cfg.json';
   const document = await parseDocument(file, bytes);
+  await pause();
   const before = document.entries();
-  const stored = new Map<string, ConfigValue | undefined>();
-  for (const [key, value] of Object.entries(changes)) {
-    if (stored.size % 1000 === 0) await pause();
+  const made = await mapWithPauses(Object.keys(changes), (key) => {
+    const value = changes[key];
     checkChange(key, value);
     const present = before.get(key);
     const isUnchanged = present !== undefined && isSame(value, typedValue(present, substitutes));
     const wanted = isUnchanged ? present : value && storedValue(value, substitutes);
-    stored.set(key, wanted);
     if (wanted === undefined) document.delete(key);
     else if (!isUnchanged) document.set(key, wanted, exact);
-  }
+    return [key, wanted] as const;
+  });
+  await pause();
   const content = Buffer.from(document.toBytes());
   checkSize(file.path, content.length);
   await pause();
   const next = await parseReading(file, content);
   await pause();
   const after = next.written.entries;
-  const stray = differences(before, after).some(({ key }) => !stored.has(key));
-  if (stray || [...stored].some(([key, value]) => !holds(after.get(key), value))) {
+  const stray = differences(before, after).some(({ key }) => !Object.hasOwn(changes, key));
+  if (stray || made.some(([key, value]) => !holds(after.get(key), value))) {
     throw new CruetError(
       'INVALID_SETTING',
       `This .${file.type} file cannot hold such a key or value. Nothing was written.`,

@@ -34,6 +34,8 @@ export interface Origin {
   readonly action?: ConfigRevision['action'];
   /** Secret keys that were set. They are recorded even if unchanged, or the history would confirm a guess. */
   readonly secretsSet?: readonly string[];
+  /** What was written, so that it need not be parsed again. */
+  readonly reading?: Reading;
 }
 
 const OUTSIDE: Origin = { author: '(file)' };
@@ -94,7 +96,9 @@ export class Configurations {
     const versions = [...new Set([seen, good, ...others])].flatMap((each) =>
       each ? evaluator.resolve(pid, each) : [],
     );
-    return (key) => isSecretKey(key, table) || versions.some(({ secretKeys }) => secretKeys.has(key));
+    // Only a reference makes a key secret whose name is not.
+    const referring = versions.filter(({ references }) => references.length > 0);
+    return (key) => isSecretKey(key, table) || referring.some(({ secretKeys }) => secretKeys.has(key));
   }
 
   /** Reads every file. What changed while the container was down goes into the history, which is not waited for. */
@@ -162,16 +166,18 @@ export class Configurations {
     const loaded = this.#loaded.get(pid);
     const previous = loaded?.reading;
     const [file, ...ignored] = files;
-    const reading = file && (await read(file, previous));
+    const reading = file && (await read(file, previous, origin?.reading));
     if (reading !== previous) await pause();
-    this.#ahead.delete(pid);
     const shadowed = ignored.map(({ path }) => `${path} is not read: ${file?.name} holds ${pid}. Remove one.`);
     this.#report(`files ${pid}`, 'error', shadowed.join(' '));
 
     const known = memory.files.get(pid);
     const after = reading ? (reading.written ?? known?.seen) : undefined;
     const isKnown = isSameText(known?.seen, after) && !origin?.secretsSet?.length;
-    if (isKnown && loaded && reading === previous && standsAlone(loaded.evaluation)) return;
+    if (isKnown && loaded && reading === previous && standsAlone(loaded.evaluation)) {
+      this.#ahead.delete(pid);
+      return;
+    }
     const changes = isKnown
       ? []
       : differences((known?.seen ?? NOTHING).entries, (after ?? NOTHING).entries, origin?.secretsSet);
@@ -185,7 +191,9 @@ export class Configurations {
         this.secretKeysOf(pid, after),
       );
       log.info(`Configuration ${pid}: ${origin.action ?? action} by ${author} (${changes.length} changed)`);
+      await pause();
     }
+    this.#ahead.delete(pid);
     this.#apply(pid, reading);
   }
 
@@ -206,7 +214,6 @@ export class Configurations {
       ),
     );
     this.#report(`problem ${pid}`, 'error', fallback ? `${problem} ${FALLBACKS[fallback]}` : '');
-    this.#report(`doubts ${pid}`, 'warn', reading ? evaluator.doubtsAbout(pid, reading, evaluation).join(' ') : '');
     this.#report(`overrides ${pid}`, 'error', evaluation.ignoredOverrides.join(' '));
 
     if (reading) {
@@ -235,6 +242,14 @@ export class Configurations {
       else if (pids.delete(pid) && pids.size === 0) this.#byTarget.delete(target);
     }
     onChange(pid);
+    void pause().then(() => this.#reportDoubts(pid));
+  }
+
+  /** A step of its own, since no bundle need wait for it. */
+  #reportDoubts(pid: string): void {
+    const loaded = this.#loaded.get(pid);
+    const doubts = loaded ? this.#parts.evaluator.doubtsAbout(pid, loaded.reading, loaded.evaluation) : [];
+    this.#report(`doubts ${pid}`, 'warn', doubts.join(' '));
   }
 
   /** Says a thing once for as long as it holds. An empty message means that it no longer does. */

@@ -8,7 +8,7 @@ import { applyChanges } from './changes.ts';
 import type { Configurations, ConfigurationsParts, Origin } from './configurations.ts';
 import { NOTHING } from './evaluate.ts';
 import { type ConfigFile, pathInside } from './names.ts';
-import { pause } from './pause.ts';
+import { mapWithPauses, pause } from './pause.ts';
 import { foldCase } from './policy.ts';
 import { checkSize, readSmallFile } from './read-file.ts';
 import { parseReading, type Reading } from './reading.ts';
@@ -81,6 +81,7 @@ export class Editor {
         const isAhead = edit.deliverFirst && attempt === 0 && configurations.get(pid)?.reading.written;
         if (!isAhead) await this.#catchUp(pid);
         const { reading, file, before, next } = await this.#prepare(pid, edit);
+        const secretsSet = await this.#secretsIn(pid, edit.changes, next.written);
         if (isAhead && !sameBytes(next.bytes, reading?.bytes) && isWritable(dirname(file.path))) {
           configurations.deliverAhead(pid, next);
           await sleep(HEAD_START_MS);
@@ -88,14 +89,13 @@ export class Editor {
         if (attempt === 0) await (async () => edit.beforeWrite?.())().catch(takeBack);
         if (!stillHolds(file.path, reading?.bytes)) continue;
 
-        const isSecret = configurations.secretKeysOf(pid, next.written);
-        const secretsSet = Object.keys(edit.changes).filter((key) => revealsSecret(edit.changes[key], isSecret(key)));
         if (!sameBytes(next.bytes, reading?.bytes)) {
           await write(file.path, next.bytes, secretsSet.length > 0).catch(takeBack);
         }
-        await configurations.readNow(pid, { ...edit, secretsSet });
+        await configurations.readNow(pid, { ...edit, secretsSet, reading: next });
         await pause();
         const changed = differences(before.entries, next.written.entries, secretsSet);
+        await pause();
         return { notes: this.#notes(pid, changed, edit.changes, next.written) };
       }
       throw new CruetError(
@@ -162,6 +162,16 @@ export class Editor {
     this.#validate(pid, next, edit.changes);
     await pause();
     return { reading, file, before, next };
+  }
+
+  /** The keys that are being set to a secret. */
+  async #secretsIn(pid: string, changes: ConfigChanges, next: Written): Promise<string[]> {
+    const isSecret = this.#parts.configurations.secretKeysOf(pid, next);
+    await pause();
+    const keys = await mapWithPauses(Object.keys(changes), (key) =>
+      revealsSecret(changes[key], isSecret(key)) ? key : undefined,
+    );
+    return keys.filter((key) => key !== undefined);
   }
 
   /** Resolves once the outcome is delivered and remembered. */

@@ -1,11 +1,10 @@
 import type { Environment } from 'cruet';
-import type { SettingsTable } from './api.ts';
 import type { Declarations } from './declarations.ts';
 import { doubtsAbout, referenceDoubt } from './doubts.ts';
 import type { Reading } from './reading.ts';
 import { type Entries, withChanges } from './values/entries.ts';
 import { type Resolution, type ResolveOptions, resolve, type Written } from './values/resolve.ts';
-import { type InvalidValue, invalidValues, isUnset } from './values/settings.ts';
+import { emptyOverrides, type InvalidValue, invalidValues } from './values/settings.ts';
 
 export const NOTHING: Written = { entries: new Map(), substitutes: true };
 
@@ -77,14 +76,14 @@ export class Evaluator {
 
   /** Resolves without each override that would spoil a value, be it its own or one made from it. */
   #attempt(pid: string, written: Written): Attempt {
-    const table = this.#declarations.merged(pid);
+    const tables = this.#declarations.tablesOf(pid);
     const notOverridden = new Set<string>();
     const ignoredOverrides: string[] = [];
     const overrideProblems: string[] = [];
     for (;;) {
       const resolution = this.resolve(pid, written, { notOverridden });
       const invalid = this.invalidIn(pid, resolution);
-      const empty = emptyOverrides(resolution, table).filter(({ key }) => written.entries.has(key));
+      const empty = emptyOverrides(resolution, tables).filter(({ key }) => written.entries.has(key));
       const known = notOverridden.size;
       for (const { key, message } of [...invalid, ...empty]) {
         const cause = overriddenSource(key, resolution);
@@ -105,14 +104,6 @@ interface Attempt {
   /** Invalid overrides of keys that the file sets, and of those that it does not. */
   readonly ignoredOverrides: readonly string[];
   readonly overrideProblems: readonly string[];
-}
-
-/** `PORT=$UNSET` in a script would otherwise bring back the default. */
-function emptyOverrides({ overrides, values }: Resolution, table: SettingsTable): InvalidValue[] {
-  return [...overrides.keys()].flatMap((key) => {
-    const [value, setting] = [values.get(key), Object.hasOwn(table, key) ? table[key] : undefined];
-    return value !== undefined && setting && isUnset(value, setting) ? { key, message: `${key} cannot be empty.` } : [];
-  });
 }
 
 /** The overridden key that a value comes from: its own, or one that it reaches through `$[conf:…]`. */

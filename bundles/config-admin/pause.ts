@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 
 const SLICE_MS = 10;
+const ITEMS_PER_STEP = 500;
 
 let sliceStart: number | undefined;
 
@@ -12,4 +13,17 @@ export async function pause(): Promise<void> {
   setImmediate(() => {
     sliceStart = undefined;
   });
+}
+
+/** `Array.map`, with pauses. */
+export async function mapWithPauses<Item, Result>(
+  items: Iterable<Item>,
+  convert: (item: Item) => Result,
+): Promise<Result[]> {
+  const results: Result[] = [];
+  for (const item of items) {
+    if (results.length % ITEMS_PER_STEP === 0) await pause();
+    results.push(convert(item));
+  }
+  return results;
 }

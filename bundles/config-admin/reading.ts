@@ -2,6 +2,7 @@ import { CruetError, messageOf } from 'cruet';
 import type { ConfigDocument } from './formats/document.ts';
 import { parseDocument } from './formats/parse.ts';
 import type { ConfigFile } from './names.ts';
+import { pause } from './pause.ts';
 import { readSmallFile } from './read-file.ts';
 import type { Written } from './values/resolve.ts';
 
@@ -10,13 +11,13 @@ export type Reading =
   | { readonly file: ConfigFile; readonly bytes: Buffer; readonly written: Written; readonly document: ConfigDocument }
   | { readonly file: ConfigFile; readonly bytes?: Buffer; readonly written?: undefined; readonly error: string };
 
-/** `undefined` if the file is gone. */
-export async function read(file: ConfigFile, previous: Reading | undefined): Promise<Reading | undefined> {
+/** `undefined` if the file is gone. One of the `known` readings is taken if it has the same bytes. */
+export async function read(file: ConfigFile, ...known: (Reading | undefined)[]): Promise<Reading | undefined> {
   let bytes: Buffer | undefined;
   try {
     bytes = readSmallFile(file.path);
     if (!bytes) return undefined;
-    if (previous?.file.name === file.name && previous.bytes?.equals(bytes)) return previous;
+    for (const each of known) if (each?.file.name === file.name && each.bytes?.equals(bytes)) return each;
     return await parseReading(file, bytes);
   } catch (error) {
     const message = error instanceof CruetError ? error.message : `${file.path} cannot be read (${messageOf(error)}).`;
@@ -26,5 +27,6 @@ export async function read(file: ConfigFile, previous: Reading | undefined): Pro
 
 export async function parseReading(file: ConfigFile, bytes: Buffer): Promise<Reading & { written: Written }> {
   const document = await parseDocument(file, bytes);
+  await pause();
   return { file, bytes, document, written: { entries: document.entries(), substitutes: file.type !== 'cfg.json' } };
 }

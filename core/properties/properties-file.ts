@@ -5,6 +5,8 @@ import { decodeText, encodeText, type TextEncoding } from './encoding.ts';
 const PHYSICAL_LINE = /[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+/g;
 const LINE_END = /\r\n|\r|\n/;
 const COMMENT_OR_BLANK = /^[ \t\f]*(?:[#!\r\n]|$)/;
+/** The usual entry: one line, with no escapes. It needs no library, which is slow for a large file. */
+const SIMPLE_ENTRY = /^([ \t]*([\w.-]+)[ \t]*=[ \t]*)([^\s\\][^\\\r\n]*)[\r\n]*$/;
 const NAMED_ESCAPES: Readonly<Record<string, string>> = { '\t': '\\t', '\n': '\\n', '\r': '\\r', '\f': '\\f' };
 
 /** An entry with its continuation lines, or one line that is no entry. Lines keep their own endings. */
@@ -161,6 +163,11 @@ function readBlocks(text: string, fileName: string): Block[] {
     const first = lines[start] ?? '';
     if (COMMENT_OR_BLANK.test(first)) {
       blocks.push({ lines: [first] });
+      continue;
+    }
+    const [, prefix, key, value] = SIMPLE_ENTRY.exec(first) ?? [];
+    if (prefix && key && value) {
+      blocks.push({ lines: [first], entry: { key, value, escaped: value, prefix } });
       continue;
     }
     // Unlike Java, Karaf carries a continuation across comments and blank lines.

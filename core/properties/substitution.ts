@@ -3,6 +3,8 @@ import { CruetError } from '../errors.ts';
 const MAX_DEPTH = 64;
 const MAX_VALUE_LENGTH = 1024 * 1024;
 const MAX_TOTAL_LENGTH = 16 * MAX_VALUE_LENGTH;
+/** A text without it stays as it is. */
+const SYNTAX = /\\|\$\{/;
 
 type LookUp = (name: string) => string | undefined;
 
@@ -50,6 +52,11 @@ export function substituteAll(
   function valueFor(key: string): string {
     const known = done.get(key);
     if (known !== undefined) return known;
+    const text = entries.get(key) ?? '';
+    if (!SYNTAX.test(text)) {
+      done.set(key, text);
+      return text;
+    }
     if (path.includes(key)) {
       const cycle = [...path.slice(path.indexOf(key)), key].join(' -> ');
       throw new SubstitutionError(`depends on itself (${cycle}). Give one of them a plain value.`, key);
@@ -59,13 +66,15 @@ export function substituteAll(
       onReference?.(key, name);
       return name !== key && entries.has(name) ? valueFor(name) : properties.get(name);
     };
-    const value = expansion.expand(entries.get(key) ?? '', lookUp, key);
+    const value = expansion.expand(text, lookUp, key);
     path.pop();
     done.set(key, value);
     return value;
   }
 
-  return new Map([...entries.keys()].map((key) => [key, valueFor(key)]));
+  const values = new Map<string, string>();
+  for (const key of entries.keys()) values.set(key, valueFor(key));
+  return values;
 }
 
 /** Holds one pass to its limits, so that a few lines cannot fill the memory or the stack. */
@@ -74,7 +83,7 @@ class Expansion {
   #produced = 0;
 
   expand(text: string, lookUp: LookUp, key: string | undefined): string {
-    return /\\|\$\{/.test(text) ? this.#join(parse(text, key), lookUp, key) : text;
+    return SYNTAX.test(text) ? this.#join(parse(text, key), lookUp, key) : text;
   }
 
   #join(parts: readonly Part[], lookUp: LookUp, key: string | undefined): string {

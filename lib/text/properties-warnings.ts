@@ -16,6 +16,8 @@ export const INVISIBLE = /[\p{Cf}\u00a0\u2000-\u200a\u202f\u205f\u3000]/u;
 export const INVISIBLE_IN_KEY = 'the key has a no-break space or another invisible character. Type the line again.';
 export const CURLY_QUOTES = /^[“„‘].*[”“’]$/;
 const COMMENT_OR_BLANK = /^[ \t\f]*([#!]|$)/;
+/** No rule applies to it, so a large file is checked quickly. */
+const USUAL_LINE = /^\w[\w.-]* ?=( ?\w[\w./:,@-]*( \w+)*)?$/;
 const ENTRY = /^[ \t]*[\w.-]+([ \t]*)=/;
 
 /** For the first line of an entry. */
@@ -66,6 +68,7 @@ export function propertiesWarnings(file: PropertiesFile, text: string, typed = f
   for (const key of file.entries().keys()) {
     const definitions = file.definitionsOf(key);
     const last = definitions.at(-1);
+    if (definitions.length === 1 && USUAL_LINE.test(lines[(last?.line ?? 0) - 1] ?? '')) continue;
     for (const { line, value } of definitions) {
       const message =
         lineWarning(lines[line - 1] ?? '', key) ??

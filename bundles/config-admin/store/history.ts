@@ -3,6 +3,7 @@ import { readdir, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { CruetError, type Logger, messageOf } from 'cruet';
 import type { ConfigChanges, ConfigFileType, ConfigRevision, ConfigValue } from '../api.ts';
+import { mapWithPauses, pause } from '../pause.ts';
 import { isSame } from '../values/entries.ts';
 import { MASK, maskChange } from '../values/secrets.ts';
 import { isDamage, readVersioned, writeVersioned } from './versioned-file.ts';
@@ -41,18 +42,22 @@ export class History {
     change: Omit<ConfigRevision, 'revision' | 'time'>,
     isSecret: IsSecret,
   ): Promise<void> {
-    return this.#rewrite(pid, (earlier) => {
+    return this.#rewrite(pid, async (earlier) => {
       const revision = (earlier?.revisions.at(-1)?.revision ?? 0) + 1;
       const all = [...(earlier?.revisions ?? []), { revision, time: Date.now(), ...change }];
-      const revisions = masked(all, isSecret).slice(-MAX_REVISIONS);
+      const revisions = await masked(all.slice(-MAX_REVISIONS), isSecret);
       while (revisions.length > 1 && JSON.stringify(revisions).length > MAX_LENGTH) revisions.shift();
+      await pause();
       return { pid, type, revisions };
     });
   }
 
   /** For keys that were recorded before a bundle declared them secret. */
   scrub(pid: string, isSecret: IsSecret): Promise<void> {
-    return this.#rewrite(pid, (earlier) => earlier && { ...earlier, revisions: masked(earlier.revisions, isSecret) });
+    return this.#rewrite(
+      pid,
+      async (earlier) => earlier && { ...earlier, revisions: await masked(earlier.revisions, isSecret) },
+    );
   }
 
   /** Drops the oldest histories of PIDs that are no more. */
@@ -79,11 +84,11 @@ export class History {
     return result;
   }
 
-  #rewrite(pid: string, change: (earlier: PidHistory | undefined) => PidHistory | undefined): Promise<void> {
+  #rewrite(pid: string, change: (earlier: PidHistory | undefined) => Promise<PidHistory | undefined>): Promise<void> {
     const path = this.#pathOf(pid);
     return this.#inTurn(async () => {
       const earlier = await this.#load(path);
-      const history = change(earlier);
+      const history = await change(earlier);
       if (history && !isSame(history, earlier)) await writeVersioned(path, history);
     }).catch((error) => this.#log.warn(`The history of ${pid} cannot be written: ${messageOf(error)}`));
   }
@@ -104,11 +109,13 @@ export class History {
   }
 }
 
-export function masked(revisions: readonly ConfigRevision[], isSecret: IsSecret): ConfigRevision[] {
-  return revisions.map((revision) => ({
-    ...revision,
-    changes: revision.changes.map((change) => maskChange(change, isSecret(change.key))),
-  }));
+export async function masked(revisions: readonly ConfigRevision[], isSecret: IsSecret): Promise<ConfigRevision[]> {
+  const result: ConfigRevision[] = [];
+  for (const revision of revisions) {
+    const changes = await mapWithPauses(revision.changes, (change) => maskChange(change, isSecret(change.key)));
+    result.push({ ...revision, changes });
+  }
+  return result;
 }
 
 /** The changes that undo all revisions after `target`, and the secret keys whose old values are not known. */

@@ -19,6 +19,7 @@ export function typedEntries({ entries, substitutes }: Written): Entries {
 
 export function typedChange(change: KeyChange, substitutes: boolean): KeyChange {
   const { before, after } = change;
+  if (!`${before}${after}`.includes('\\')) return change;
   return {
     ...change,
     ...(before !== undefined && { before: typedValue(before, substitutes) }),

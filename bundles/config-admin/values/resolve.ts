@@ -10,6 +10,7 @@ import { holdsSecret, isSecretKey } from './secrets.ts';
 
 /** Where the container lives and what it is called, which `shell:info` tells anyone. */
 const PUBLIC_PROPERTY = /^karaf\.(home|base|etc|data|log|name|version)$/;
+const MANY_KEYS = 200;
 
 /** What a file says, before anything is put in. */
 export interface Written {
@@ -92,10 +93,10 @@ export function resolve(written: Written, options: ResolveOptions): Resolution {
   let values: Entries = new Map();
   let failure: SubstitutionError | undefined;
   try {
-    const substituted = new Map(
-      written.substitutes ? substituteEntries(written.entries, properties, onReference) : written.entries,
-    );
-    for (const key of options.withoutOverrides ? [] : new Set([...substituted.keys(), ...Object.keys(options.table)])) {
+    const substituted = new Map(written.entries);
+    if (written.substitutes) substituteEntries(substituted, properties, onReference);
+    const isOverridable = !options.withoutOverrides && mayHaveOverrides(options.pid, substituted.size, properties);
+    for (const key of isOverridable ? new Set([...substituted.keys(), ...Object.keys(options.table)]) : []) {
       const override = overrideOf(options.pid, key, properties);
       if (!override || options.notOverridden?.has(key)) continue;
       substituted.set(key, override.value);
@@ -109,45 +110,80 @@ export function resolve(written: Written, options: ResolveOptions): Resolution {
   }
 
   const inFile = references.filter((reference) => !reference.outside);
-  const keys = [...new Set([...written.entries.keys(), ...values.keys()])];
+  const keys = (): string[] => [...new Set([...written.entries.keys(), ...values.keys()])];
   // With `password = ${word}` or `url = pg://anna:${word}@db`, the secret is the text of `word`.
   const isSecretPart = ({ key, name }: Reference): boolean =>
     secretsInside(textOf(values.get(key) ?? '')).includes(textOf(values.get(name) ?? ''));
-  const secretKeys = spread(
-    [...keys.filter((key) => isSecretKey(key, options.table)), ...inFile.filter(isSecretPart).map(({ name }) => name)],
-    inFile.filter(({ key, name }) => values.get(key) === values.get(name)).map(({ key, name }) => [key, name]),
-  );
-  const showsSecret = (key: string): boolean =>
-    [...new Set([values.get(key), written.entries.get(key)])].some((value) => holdsSecret(value));
-  const secretValues = spread(
-    [...secretKeys, ...outsideValues.map(({ key }) => key), ...keys.filter(showsSecret)],
-    inFile.map(({ key, name }) => [name, key]),
-  );
-  return { values, failure, references, overrides, outsideValues, secretKeys, secretValues };
+  const showsSecret = (key: string): boolean => {
+    const [inEffect, stored] = [values.get(key), written.entries.get(key)];
+    return holdsSecret(inEffect) || (stored !== inEffect && holdsSecret(stored));
+  };
+  // Finding the secrets costs more than all the rest, and most callers do not ask for them.
+  let secretKeys: Set<string> | undefined;
+  let secretValues: Set<string> | undefined;
+  return {
+    values,
+    failure,
+    references,
+    overrides,
+    outsideValues,
+    get secretKeys() {
+      secretKeys ??= spread(
+        [
+          ...keys().filter((key) => isSecretKey(key, options.table)),
+          ...inFile.filter(isSecretPart).map(({ name }) => name),
+        ],
+        inFile.filter(({ key, name }) => values.get(key) === values.get(name)).map(({ key, name }) => [key, name]),
+      );
+      return secretKeys;
+    },
+    get secretValues() {
+      secretValues ??= spread(
+        [...this.secretKeys, ...outsideValues.map(({ key }) => key), ...keys().filter(showsSecret)],
+        inFile.map(({ key, name }) => [name, key]),
+      );
+      return secretValues;
+    },
+  };
 }
 
+/** Replaces the `${}` in `entries`. */
 function substituteEntries(
-  entries: Entries,
+  entries: Map<string, ConfigValue>,
   properties: ReadonlyMap<string, string>,
   onReference: (key: string, name: string) => void,
-): Entries {
-  const texts = substituteAll(
-    new Map([...entries].map(([key, value]) => [key, textOf(value)])),
-    properties,
-    onReference,
-  );
+): void {
+  const keys = [...entries.keys()].filter((key) => /\\|\$\{/.test(textOf(entries.get(key) ?? '')));
+  if (keys.length === 0) return;
+  const stored = new Map<string, string>();
+  for (const [key, value] of entries) stored.set(key, textOf(value));
+  const texts = substituteAll(stored, properties, onReference);
   // The pass above has held the whole list to the limits and seen what it refers to.
   const inList = (key: string, item: string): string =>
     substitute(item, (name) => {
       onReference(key, name);
       return (name === key ? undefined : texts.get(name)) ?? properties.get(name);
     });
-  return new Map(
-    [...entries].map(([key, value]): [string, ConfigValue] => {
-      if (typeof value !== 'object') return [key, typeof value === 'string' ? (texts.get(key) ?? value) : value];
-      return [key, value.map((item) => (typeof item === 'string' ? inList(key, item) : item))];
-    }),
-  );
+  for (const key of keys) {
+    const value = entries.get(key);
+    if (typeof value !== 'object') entries.set(key, texts.get(key) ?? '');
+    else
+      entries.set(
+        key,
+        value.map((item) => (typeof item === 'string' ? inList(key, item) : item)),
+      );
+  }
+}
+
+/** For many keys, one look through the environment is quicker than a look-up for each. */
+function mayHaveOverrides(pid: string, keyCount: number, properties: ReadonlyMap<string, string>): boolean {
+  if (keyCount < MANY_KEYS) return true;
+  const prefix = variableName(`${pid}.`);
+  return [...Object.keys(process.env), ...properties.keys()].some((name) => variableName(name).startsWith(prefix));
+}
+
+function variableName(property: string): string {
+  return property.toUpperCase().replace(/[.~-]/g, '_');
 }
 
 function overrideOf(
@@ -156,7 +192,7 @@ function overrideOf(
   properties: ReadonlyMap<string, string>,
 ): { value: ConfigValue; source: string } | undefined {
   const property = `${pid}.${key}`;
-  const name = property.toUpperCase().replace(/[.~-]/g, '_');
+  const name = variableName(property);
   const text = variable(name) ?? properties.get(property);
   if (text === undefined) return undefined;
   return {

@@ -69,5 +69,5 @@ export function secretTexts(written: Entries, resolution: Resolution, table: Set
 }
 
 function textsOf(value: ConfigValue | undefined): string[] {
-  return value === undefined ? [] : [value].flat().map(String);
+  return typeof value === 'object' ? value.map(String) : value === undefined ? [] : [String(value)];
 }

@@ -24,20 +24,33 @@ export function isSetting(setting: Setting | undefined): boolean {
 }
 
 export function invalidValues(resolution: Resolution, tables: readonly SettingsTable[]): InvalidValue[] {
-  const { failure, values, secretValues } = resolution;
+  const { failure, values } = resolution;
   if (failure) return [{ key: failure.key ?? '', message: failure.message }];
   const invalid = new Map<string, InvalidValue>();
   for (const [key, setting] of tables.flatMap((table) => settingsByKey(table, values))) {
     const value = values.get(key);
     if (value === undefined || isUnset(value, setting) || convert(value, setting) !== undefined) continue;
-    const quoted = secretValues.has(key) ? '' : `, not ${JSON.stringify(textOf(value).slice(0, MAX_QUOTED_LENGTH))}`;
+    const quoted = resolution.secretValues.has(key)
+      ? ''
+      : `, not ${JSON.stringify(textOf(value).slice(0, MAX_QUOTED_LENGTH))}`;
     invalid.set(key, { key, message: `${key} must be ${expectation(setting)}${quoted}.` });
   }
   return [...invalid.values()];
 }
 
+/** Those that give no value. `PORT=$UNSET` in a script must not bring back the default. */
+export function emptyOverrides({ overrides, values }: Resolution, tables: readonly SettingsTable[]): InvalidValue[] {
+  const overridden = new Map([...overrides.keys()].map((key) => [key, values.get(key)] as const));
+  return tables
+    .flatMap((table) => settingsByKey(table, overridden))
+    .flatMap(([key, setting]) => {
+      const value = overridden.get(key);
+      return value !== undefined && isUnset(value, setting) ? { key, message: `${key} cannot be empty.` } : [];
+    });
+}
+
 /** With each key that has a `*` replaced by those that it matches. */
-function settingsByKey(table: SettingsTable, values: Entries): [string, Setting][] {
+function settingsByKey(table: SettingsTable, values: ReadonlyMap<string, unknown>): [string, Setting][] {
   return Object.entries(table).flatMap(([declared, setting]): [string, Setting][] => {
     const [start = '', end] = declared.split('*');
     if (end === undefined) return [[declared, setting]];
@@ -73,7 +86,7 @@ export function settingsFrom(
 }
 
 /** `port =` and `port = ${env:UNSET}` give no value. Empty text and an empty list are values, unless one is required. */
-export function isUnset(value: ConfigValue, setting: Setting): boolean {
+function isUnset(value: ConfigValue, setting: Setting): boolean {
   const mayBeEmpty = setting.type === 'list' || (setting.type === 'string' && !setting.choices && !setting.format);
   return textOf(value).trim() === '' && (!mayBeEmpty || setting.required === true);
 }

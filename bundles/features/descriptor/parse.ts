@@ -160,7 +160,8 @@ function flagOf(node: Node, key: string, fallback: boolean): boolean {
 
 function startLevelOf(node: Node): number | undefined {
   const text = textOf(node, 'start-level') ?? textOf(node, 'startLevel') ?? '0';
-  if (!/^\d+$/.test(text) || Number(text) > MAX_START_LEVEL) fail('a start level must be a whole number from 1 up');
+  if (!/^\d+(\.0+)?$/.test(text) || Number(text) > MAX_START_LEVEL)
+    fail('a start level must be a whole number from 1 up');
   return Number(text) || undefined;
 }
 

@@ -5,6 +5,7 @@ import { readingOf } from './support.ts';
 const table = {
   port: { type: 'integer', default: 1 },
   copy: { type: 'integer', default: 1 },
+  'queue.*.size': { type: 'integer' },
   host: { type: 'string', required: true },
   note: { type: 'string', default: 'none' },
 };
@@ -25,6 +26,7 @@ test.each([
   ['port = 2', { port: '' }, { port: '2' }],
   ['port = 2', { port: '[3,4]' }, { port: '2' }],
   ['port = 2', { port: '$[conf:port]' }, { port: '2' }],
+  ['queue.a.size = 2', { 'queue.a.size': '' }, { 'queue.a.size': '2' }],
   ['host = h', { host: ' ' }, { host: 'h' }],
   ['port = 2\nhost = h', { port: 'hunter2', host: 'other' }, { port: '2', host: 'other' }],
   ['text = 2\ncopy = $[conf:text]', { text: 'hunter2' }, { text: '2', copy: '2' }],

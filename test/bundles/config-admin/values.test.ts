@@ -58,6 +58,13 @@ test('an override applies to keys that exist or are declared; the environment wi
   expect(await valuesOf('a-b = 0\nc = 0', options)).toEqual({ 'a-b': ['1', '2'], c: 'p', declared: 'd' });
 });
 
+test('overrides reach a file of many keys too', async () => {
+  const content = Array.from({ length: 300 }, (_, n) => `k${n} = 0`).join('\n');
+  expect(await valuesOf(content, { properties: { 'acme.k1': 'p' } })).toMatchObject({ k0: '0', k1: 'p' });
+  vi.stubEnv('ACME_K2', 'e');
+  expect(await valuesOf(content)).toMatchObject({ k1: '0', k2: 'e' });
+});
+
 describe('typed settings', () => {
   const table = {
     port: { type: 'integer', min: 1, max: 99, default: 7 },

@@ -142,7 +142,7 @@ describe('what was typed in a descriptor', () => {
 
   it('arrives as typed, be it a number or next to a stray byte', async () => {
     const json =
-      '{"feature":[{"name":"a","version":1.10,"config":[{"name":"a","value":{"id":12345678901234567890}}]}]}';
+      '{"feature":[{"name":"a","version":1.10,"startLevel":70.0,"config":[{"name":"a","value":{"id":12345678901234567890}}]}]}';
     expect((await parse(json)).features).toMatchObject([
       { version: '1.10', configs: [{ values: { id: '12345678901234567890' } }] },
     ]);

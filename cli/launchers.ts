@@ -4,9 +4,11 @@ import { prepareBase } from '../core/launch/base.ts';
 import { type BootMessage, startInBackground, statusOf, stopProcess } from '../core/launch/control.ts';
 import { definitionsIn } from '../core/launch/environment.ts';
 import { inspectLock, standbysOf } from '../core/launch/lock.ts';
-import { findPaths } from '../core/launch/paths.ts';
+import { findPaths, leaveUnusableFolder } from '../core/launch/paths.ts';
 import { serve } from '../core/launch/serve.ts';
 import { joinTrial, TRIAL_FLAG } from '../core/launch/trial-child.ts';
+import { RELAUNCH_FLAG, relaunch } from '../core/launch/upgrade.ts';
+import { consoleProblems, rescueConsole } from './console-check.ts';
 
 /** Karaf's words for how to run, as the system properties that the standard bundles read. */
 const MODES: Readonly<Record<string, Readonly<Record<string, string>>>> = {
@@ -16,13 +18,15 @@ const MODES: Readonly<Record<string, Readonly<Record<string, string>>>> = {
   daemon: {},
   run: { 'karaf.log.console': 'ALL' },
 };
-const FLAGS = ['clean', 'cleanall', 'debug', 'debugs', 'standby'];
+const FLAGS = ['clean', 'cleanall', 'debug', 'debugs', 'standby', 'rescue'];
+/** These apply to a first boot alone. */
+const ONE_TIME_FLAGS = ['clean', 'cleanall', 'debugs', 'rescue'];
 /** Given by `start` to the process it spawns. */
 const REPORT_FLAG = '--report-to-parent';
 
 function checkWords(words: readonly string[]): void {
   const known = (word: string): boolean => Object.hasOwn(MODES, word) || FLAGS.includes(word) || /^-D[^=]/.test(word);
-  const unknown = words.find((word) => !known(word) && word !== REPORT_FLAG && word !== TRIAL_FLAG);
+  const unknown = words.find((word) => !known(word) && ![REPORT_FLAG, TRIAL_FLAG, RELAUNCH_FLAG].includes(word));
   if (unknown !== undefined)
     throw new CruetError('USAGE', `Unknown argument ${JSON.stringify(unknown)}. See "cruet --help".`);
 }
@@ -46,12 +50,17 @@ export async function runContainer(words: readonly string[], saveCache?: () => P
   const releaseParent = (ready: string): void =>
     void report({ ready }).then(() => inBackground && process.connected && process.disconnect());
   const reportTrialReady = words.includes(TRIAL_FLAG) ? await joinTrial() : undefined;
-  const paths = findPaths();
+  if (words.includes(RELAUNCH_FLAG)) process.on('disconnect', () => process.kill(process.pid, 'SIGTERM'));
+  let booted = false;
   try {
-    return await serve({
+    const paths = findPaths();
+    leaveUnusableFolder(paths);
+    const outcome = await serve({
       paths,
       properties,
       clean: words.includes('cleanall') ? 'all' : words.includes('clean') ? 'state' : undefined,
+      rescue: words.includes('rescue') ? rescueConsole : undefined,
+      consoleProblems,
       saveCache,
       trial: reportTrialReady !== undefined,
       endOnHangUp: onConsole,
@@ -61,17 +70,22 @@ export async function runContainer(words: readonly string[], saveCache?: () => P
         console.log(waiting);
         releaseParent(waiting);
       },
-      onWarning(warning) {
-        if (mode !== 'run' && !reportTrialReady) console.error(warning);
+      onWarning(warning, logged) {
+        if (!(mode === 'run' && logged) && !reportTrialReady) console.error(warning);
         void report({ warning });
       },
-      onReady({ version }) {
-        const ready = `Cruet ${version} is ready (pid ${process.pid}, base ${paths.base})`;
-        if (!onConsole) console.log(ready);
+      onBooted({ version }, hasConsole) {
+        booted = true;
+        const state = hasConsole ? 'is ready' : 'runs with no console';
+        const ready = `Cruet ${version} ${state} (pid ${process.pid}, base ${paths.base})`;
+        if (!onConsole || !hasConsole) console.log(ready);
         releaseParent(ready);
         reportTrialReady?.();
       },
     });
+    if (outcome !== 'upgraded') return outcome;
+    const spent = [REPORT_FLAG, RELAUNCH_FLAG, ...(booted ? ONE_TIME_FLAGS : [])];
+    return await relaunch(words.filter((word) => !spent.includes(word)));
   } catch (error) {
     await report({ failed: messageOf(error) });
     throw error;
@@ -98,14 +112,14 @@ export async function runStop(args: string[]): Promise<number> {
     await stopProcess(pid, { force, timeoutMs: Number(timeout) * 1000 });
     console.log(`Stopped pid ${pid}`);
   };
-  const { base } = findPaths();
-  const standbys = standbysOf(base);
+  const paths = findPaths();
+  const standbys = standbysOf(paths);
   // First, or one of them would take over.
   if (all) await Promise.all(standbys.map(stop));
-  const lock = inspectLock(base);
+  const lock = inspectLock(paths);
   if (lock.state === 'held') await stop(lock.pid);
   else if (all && standbys.length > 0) return 0;
-  else console.error(`No container is running in ${base}`);
+  else console.error(`No container is running in ${paths.base}`);
   if (!all && standbys.length > 0) {
     console.log(`A standby takes over (pid ${standbys.join(' or ')}). "cruet stop --all" stops the standbys too.`);
   }
@@ -115,10 +129,10 @@ export async function runStop(args: string[]): Promise<number> {
 export async function runStatus(args: string[]): Promise<number> {
   const { json } = parseArgs({ args, options: { json: { type: 'boolean' } } }).values;
   try {
-    const { base } = findPaths();
+    const paths = findPaths();
     // In this order, a standby that takes over meanwhile is not missed.
-    const standbys = standbysOf(base);
-    const lock = inspectLock(base);
+    const standbys = standbysOf(paths);
+    const lock = inspectLock(paths);
     if (json) {
       console.log(JSON.stringify({ pid: lock.state === 'held' ? lock.pid : null, standbys }));
     } else {
@@ -135,8 +149,14 @@ export async function runStatus(args: string[]): Promise<number> {
 export async function runInit(args: string[]): Promise<number> {
   const [folder] = parseArgs({ args, allowPositionals: true }).positionals;
   const paths = findPaths(folder === undefined ? process.env : { KARAF_BASE: folder });
-  const made = await prepareBase(paths, true);
-  for (const file of made) console.log(`Created ${file}`);
+  const { created, failures } = await prepareBase(paths, true);
+  for (const file of created) console.log(`Created ${file}`);
+  if (failures.length > 0) {
+    throw new CruetError(
+      'BASE_UNWRITABLE',
+      `Cannot fill ${paths.base}: ${failures[0]}. Mend the permissions or the mount.`,
+    );
+  }
   console.log(`${paths.base} has all the default files.`);
   return 0;
 }

@@ -1,4 +1,5 @@
 import { readEnvironment, readVersion } from '../core/launch/environment.ts';
+import { inspectLock } from '../core/launch/lock.ts';
 import { findPaths } from '../core/launch/paths.ts';
 import { exitWith } from './exit.ts';
 
@@ -46,11 +47,16 @@ const SUBCOMMANDS: Readonly<Record<string, Subcommand>> = {
     usage: '[OPTIONS] [COMMAND]',
     summary: 'Run a command in the container over SSH, or open its console',
     ownHelp: true,
-    run: async (args) => (await import('../bundles/ssh-client/cli.ts')).runClient(args, readEnvironment(findPaths())),
+    async run(args) {
+      const paths = findPaths();
+      // A stale lock may be that of a container in another pid namespace, which a client can reach all the same.
+      const mayBeRunning = (): boolean => ['held', 'stale'].includes(inspectLock(paths).state);
+      return (await import('../bundles/ssh-client/cli.ts')).runClient(args, readEnvironment(paths), mayBeRunning);
+    },
   },
   init: {
     usage: '[FOLDER]',
-    summary: 'Copy the missing default files and links into a base',
+    summary: 'Copy the missing default files into a base',
     run: async (args) => (await launchers()).runInit(args),
   },
   new: {
@@ -74,9 +80,10 @@ function help(): string {
 ${rows.join('\n')}
 
 OPTIONS
-  clean, cleanall                             Empty data/ first; clean keeps the logs
+  clean, cleanall                             First forget the installed bundles and their files; cleanall empties data/
   debug, debugs                               Open Node's inspector on 127.0.0.1:9229; debugs waits for a debugger
   standby                                     If a container is running in the base, wait and take over when it ends
+  rescue                                      Install and start again the bundles that a login needs
   -Dkey=value                                 Set a system property
 
 The base is KARAF_BASE, or else the current folder. KARAF_ETC and KARAF_DATA move etc/ and data/.`;

@@ -28,7 +28,7 @@ export function createFeatures(context: BundleContext, store: Store, provisioner
       if (feature) return feature.name;
       const supplied = (get(id)?.state ?? 'Uninstalled') !== 'Uninstalled';
       const problem = supplied
-        ? `${id} was not installed as a feature: its bundles come from deploy/, or were installed by hand. Use the bundle: commands`
+        ? `${id} was not installed as a feature: its bundles are standard ones, come from deploy/ or were installed by hand. Use the bundle: commands`
         : `Feature named '${id}' is not installed. See feature:list -i`;
       throw new CruetError('FEATURE_NOT_INSTALLED', `${problem}.`);
     });

@@ -3,10 +3,12 @@ import { join } from 'node:path';
 import { type BundleContext, CruetError, type Manifest } from 'cruet';
 import type { ConfigValue } from 'cruet/config';
 import { writeAtomically } from 'cruet/files';
+import { PortablePaths } from '../../lib/files/portable-paths.ts';
 import type { FeatureDefinition, FeatureDependency } from './api.ts';
 import type { Descriptor } from './descriptor/parse.ts';
+import { convertLocations } from './stored-locations.ts';
 
-const FORMAT = 1;
+const FORMAT = 2;
 
 interface Requirement extends FeatureDependency {
   /** The descriptor in deploy/ that asks for it, if it was not a user or featuresBoot. */
@@ -79,11 +81,13 @@ function emptyState(): State {
 export class Store {
   #state: State;
   readonly #path: string;
+  readonly #portable: PortablePaths;
   readonly #stopped: AbortSignal;
   #writing: Promise<unknown> = Promise.resolve();
 
   constructor(context: BundleContext) {
     this.#path = join(context.dataDir, 'state.json');
+    this.#portable = new PortablePaths(context.framework.paths);
     this.#stopped = context.signal;
     this.#state = this.#load(context);
     context.add(() => this.#writing);
@@ -97,7 +101,8 @@ export class Store {
   async save(state: State): Promise<void> {
     // The file belongs to the next run by now.
     this.#stopped.throwIfAborted();
-    const writing = writeAtomically(this.#path, JSON.stringify({ format: FORMAT, ...state }), { mode: 0o600 });
+    const stored = { format: FORMAT, ...convertLocations(state, this.#portable.toStored) };
+    const writing = writeAtomically(this.#path, JSON.stringify(stored), { mode: 0o600 });
     this.#writing = writing.catch(() => undefined);
     await writing;
     this.#state = state;
@@ -116,7 +121,8 @@ export class Store {
       throw new CruetError('NEWER_FORMAT', `${this.#path} has format ${format}, from a newer Cruet. Upgrade Cruet.`);
     }
     const isWhole = Object.keys(emptyState()).every((key) => Array.isArray(state[key as keyof State]));
-    if (format === FORMAT && isWhole) return state as State;
+    if (format === FORMAT && isWhole) return convertLocations(state as State, this.#portable.fromStored);
+    if (format === 1 && isWhole) return convertLocations(state as State, this.#portable.fromLegacy);
     renameSync(this.#path, `${this.#path}.damaged`);
     log.error(
       `${this.#path} was damaged, and is kept as state.json.damaged. The bundles of features stay installed, ` +

@@ -1,7 +1,8 @@
-import { readdir, readFile, rm } from 'node:fs/promises';
-import { basename, join, relative } from 'node:path';
+import { readFile } from 'node:fs/promises';
+import { join, relative } from 'node:path';
 import type { Environment, Paths } from 'cruet';
 import { PropertiesFile, writeAtomically } from 'cruet/files';
+import { LOGIN_BUNDLES, OFF_PROPERTY, STANDARD_BUNDLES } from '../../lib/files/standard-bundles.ts';
 import { DEFAULTS, ENDPOINT_FILE, readRecord, SERVER_BUNDLE, SHELL_PID } from '../../lib/ssh/records.ts';
 
 export const HTTP_PID = 'org.ops4j.pax.web';
@@ -11,7 +12,7 @@ export const DEFAULT_HTTP_PORT = 8181;
 export const HTTP_HOST = '127.0.0.1';
 /** The base of the container at the top of the family, relative to a child's. */
 export const ANCESTOR_PROPERTY = 'cruet.instance.ancestor';
-const CONSOLE_BUNDLES = ['config-admin', 'log', 'security', 'shell', 'shell-commands', 'ssh-server'];
+const CONSOLE_BUNDLES = [...LOGIN_BUNDLES, 'log'];
 
 export interface Addresses {
   readonly sshPort: number;
@@ -56,9 +57,8 @@ export async function customise(base: string, ancestor: string, layout: Layout):
   }
   if (!layout.bare) return;
   const kept = hasFeatures ? [...CONSOLE_BUNDLES, 'features'] : CONSOLE_BUNDLES;
-  for (const link of await readdir(join(base, 'deploy'))) {
-    if (!kept.includes(basename(link, '.link'))) await rm(join(base, 'deploy', link));
-  }
+  const off = [...STANDARD_BUNDLES.keys()].filter((each) => !kept.includes(each));
+  await edit(base, 'system.properties', { [OFF_PROPERTY]: off.join(', ') });
 }
 
 /** Where it listens, or else where its files say it will. A port that they leave to a reference counts as 0. */

@@ -16,7 +16,11 @@ const MAX_BATCH_BYTES = 16 * 1024 * 1024;
 const READER_GONE = 141;
 
 /** `cruet client`. Gives the exit status. */
-export async function runClient(args: string[], environment: Environment): Promise<number> {
+export async function runClient(
+  args: string[],
+  environment: Environment,
+  mayBeRunning: () => boolean,
+): Promise<number> {
   // A failed write is handled where it is made.
   for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
   const ending = new AbortController();
@@ -28,7 +32,14 @@ export async function runClient(args: string[], environment: Environment): Promi
     if (options.password !== undefined) process.title = 'cruet client';
     const operator = processOperator(options.verbose);
     const batch = await readBatch(options);
-    const attempt = (): Promise<Connection> => logIn(options, environment, operator, ending.signal);
+    const attempt = async (): Promise<Connection> => {
+      // A copy of a base has the original's port and keys, so a login there would succeed.
+      if (options.host === undefined && options.port === undefined && !mayBeRunning()) {
+        const { base } = environment.paths;
+        throw new CruetError('SSH_UNREACHABLE', `No container is running in ${base}. Start it, or name a port with -a`);
+      }
+      return logIn(options, environment, operator, ending.signal);
+    };
     connection = await retrying(attempt, { ...options, operator, signal: ending.signal });
     return await run(connection, options, batch, ending);
   } catch (error) {

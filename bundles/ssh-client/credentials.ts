@@ -1,9 +1,9 @@
-import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { CruetError, messageOf } from 'cruet';
 import type { ForwardedAgent } from 'cruet/ssh';
 import type { AnyAuthMethod, BaseAgent, GetStreamCallback, KeyboardInteractiveAuthMethod, Prompt } from 'ssh2';
 import agents from 'ssh2/lib/agent.js';
+import { userHome } from '../../lib/files/user-home.ts';
 import { privateText } from '../../lib/ssh/key-encoding.ts';
 import { KEY_LOCKED, readPrivateKey } from '../../lib/ssh/key-files.ts';
 import { type Operator, plain } from './operator.ts';
@@ -46,8 +46,9 @@ export async function* attempts(credentials: Credentials, negotiation: Negotiati
   for (const agent of [forwardedAgent && asAgent(forwardedAgent), ownAgent]) {
     if (agent && offers('publickey')) yield { type: 'agent', username, agent };
   }
+  const home = useOwnKeys && userHome();
   if (keyFile) yield* withKey(keyFile, true);
-  else if (useOwnKeys) for (const name of USUAL_KEYS) yield* withKey(join(homedir(), '.ssh', name), false);
+  else if (home) for (const name of USUAL_KEYS) yield* withKey(join(home, '.ssh', name), false);
 
   if (password === undefined) yield* askedPasswords(username, negotiation);
   else if (offers('password')) yield { type: 'password', username, password };

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
-import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { CruetError, messageOf, type Paths } from 'cruet';
+import { userHome } from '../../lib/files/user-home.ts';
 import { fingerprint, keyTypeOf } from '../../lib/ssh/wire.ts';
 import { addKnownKey, hostLabel, type KnownKey, knownKeys } from './known-hosts.ts';
 import { type Operator, plain } from './operator.ts';
@@ -12,10 +12,10 @@ export class HostTrust {
   readonly #file: string;
   #known: Promise<KnownKey[]> | undefined;
 
-  constructor({ etc }: Paths, host: string, port: number) {
+  constructor({ etc, base }: Paths, host: string, port: number) {
     this.#label = hostLabel(host, port);
     // The client also runs in folders that are no base.
-    this.#file = join(existsSync(etc) ? etc : join(homedir(), '.sshkaraf'), 'known_hosts');
+    this.#file = join(existsSync(etc) ? etc : join(userHome() ?? base, '.sshkaraf'), 'known_hosts');
   }
 
   /** A server with several keys should be asked for one that is known. */
@@ -58,10 +58,11 @@ export class HostTrust {
   }
 
   #entries(): Promise<KnownKey[]> {
+    const home = userHome();
     this.#known ??= Promise.all([
       knownKeys(this.#file, this.#label),
       // A service account often has a home that it may not read.
-      knownKeys(join(homedir(), '.ssh', 'known_hosts'), this.#label).catch(() => []),
+      home ? knownKeys(join(home, '.ssh', 'known_hosts'), this.#label).catch(() => []) : [],
     ]).then((files) => files.flat());
     return this.#known;
   }

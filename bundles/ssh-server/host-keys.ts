@@ -7,6 +7,7 @@ import { publicBlob } from '../../lib/ssh/key-encoding.ts';
 import { KEY_LOCKED, readPrivateKey, readPublicKey } from '../../lib/ssh/key-files.ts';
 import { companionKeyPath } from '../../lib/ssh/records.ts';
 import { fingerprint } from '../../lib/ssh/wire.ts';
+import { KeyCopy } from './key-copies.ts';
 import type { ServerSettings } from './settings.ts';
 
 const OWNER_ONLY = { mode: 0o600 };
@@ -23,7 +24,9 @@ export async function loadHostKeys(settings: ServerSettings, context: BundleCont
   if (key) {
     await checkPublicFile(publicPath, key, log);
   } else {
-    key = await (path === join(etc, KEY_NAME) ? createOrSpare(path, settings, context) : create(path, settings, log));
+    key = await (path === join(etc, KEY_NAME)
+      ? createOrSpare(path, settings, context)
+      : provide(path, settings, context));
     await writePublicFile(publicPath, key).catch((error) => log.warn(`Not writing ${publicPath}: ${messageOf(error)}`));
   }
   warnAbout(key, path, settings, log);
@@ -33,7 +36,7 @@ export async function loadHostKeys(settings: ServerSettings, context: BundleCont
   const companion =
     (await read(companionPath, settings)) ??
     // The RSA key may lie in a read-only folder, and it can serve alone.
-    (await create(companionPath, { algorithm: 'Ed25519' }, log).catch((error) => log.warn(messageOf(error))));
+    (await provide(companionPath, { algorithm: 'Ed25519' }, context).catch((error) => log.warn(messageOf(error))));
   return companion ? [companion, key] : [key];
 }
 
@@ -55,7 +58,7 @@ async function createOrSpare(path: string, settings: ServerSettings, context: Bu
   const sparePath = join(context.dataDir, KEY_NAME);
   const spare = await read(sparePath, settings);
   try {
-    const key = await create(path, settings, log, spare);
+    const key = await provide(path, settings, context, spare);
     if (spare) await removeDurably(sparePath);
     return key;
   } catch (error) {
@@ -63,6 +66,16 @@ async function createOrSpare(path: string, settings: ServerSettings, context: Bu
     log.warn(`${messageOf(error)}. Using ${sparePath} until that folder can be written`);
     return key;
   }
+}
+
+/** Puts a key where there is none: the one that was there before etc/ was replaced, or else a new one. */
+async function provide(path: string, choice: KeyChoice, context: BundleContext, given?: KeyObject): Promise<KeyObject> {
+  const copy = new KeyCopy(path, context);
+  const { ofLostKey } = copy;
+  const earlier = ofLostKey === undefined ? undefined : await readPrivateKey(ofLostKey).catch(() => undefined);
+  const key = await create(path, choice, context.log, given ?? earlier);
+  await copy.keep();
+  return key;
 }
 
 async function create(path: string, choice: KeyChoice, log: Logger, given?: KeyObject): Promise<KeyObject> {

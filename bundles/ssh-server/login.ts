@@ -11,6 +11,7 @@ import type { ServerSettings } from './settings.ts';
 /** Keys that are merely offered are not attempts, since an agent may hold many. This bounds them. */
 const MAX_REQUESTS = 64;
 const MAX_USER_LENGTH = 256;
+const SECURITY_WAIT = 10_000;
 
 export interface Door {
   readonly origin: string;
@@ -132,9 +133,12 @@ export class LoginDialogue {
     return limit > 0 && [...this.#hub.peers].filter((peer) => peer.identity?.user === user).length >= limit;
   }
 
-  /** Waits while the security bundle is away; the time limit of the login bounds that. */
+  /** Waits out a restart of the security bundle. If it stays away, the client is told so. */
   async #ask<T>(question: (security: Security) => Promise<T>): Promise<T | undefined> {
-    return (await waitFor(this.#hub, best(Security), this.#door))?.run(question);
+    const security = await waitFor(this.#hub, best(Security), { signal: this.#door.signal, timeout: SECURITY_WAIT });
+    if (security) return security.run(question);
+    if (!this.#door.signal.aborted) await this.#door.end('The security bundle is not running. Restart the container');
+    return undefined;
   }
 
   #auditRefusal(user: string, failure: string): void {

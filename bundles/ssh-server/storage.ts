@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { type BundleContext, messageOf } from 'cruet';
 import { removeDurably, writeAtomically } from 'cruet/files';
+import { PortablePaths } from '../../lib/files/portable-paths.ts';
 import { ENDPOINT_FILE, type Endpoint, RECORD_VERSION, readRecord } from '../../lib/ssh/records.ts';
 import type { ServerSettings } from './settings.ts';
 
@@ -19,9 +20,10 @@ export async function record(context: BundleContext, endpoint: Endpoint, setting
       context.log.warn(`Cannot write ${name}: ${messageOf(error)}`);
     }
   };
+  const { toStored } = new PortablePaths(context.framework.paths);
   await Promise.all([
     save(ENDPOINT_FILE, endpoint),
-    save(LAST_GOOD_FILE, { settings: { ...settings, hostKeyPassword: undefined } }),
+    save(LAST_GOOD_FILE, { settings: { ...convertPaths(settings, toStored), hostKeyPassword: undefined } }),
   ]);
 }
 
@@ -31,5 +33,14 @@ export async function forgetEndpoint(dataDir: string): Promise<void> {
 }
 
 export async function readLastGood(context: BundleContext): Promise<ServerSettings | undefined> {
-  return (await readRecord(join(context.dataDir, LAST_GOOD_FILE)))?.settings as ServerSettings | undefined;
+  const stored = (await readRecord(join(context.dataDir, LAST_GOOD_FILE)))?.settings as ServerSettings | undefined;
+  return stored && convertPaths(stored, new PortablePaths(context.framework.paths).fromLegacy);
+}
+
+function convertPaths(settings: ServerSettings, convert: (path: string) => string): ServerSettings {
+  const entries = Object.entries(settings).map(([key, value]) => [
+    key,
+    typeof value === 'string' ? convert(value) : value,
+  ]);
+  return Object.fromEntries(entries);
 }

@@ -1,32 +1,38 @@
 import { existsSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { pathToFileURL } from 'node:url';
 import compare from 'semver/functions/compare.js';
+import { OFF_PROPERTY } from '../../lib/files/standard-bundles.ts';
 import type { Logger } from '../contracts/log.ts';
 import { CruetError, codeOf, messageOf } from '../errors.ts';
 import { type FolderChanges, type FolderWatcher, watchFolder } from '../files/folder-watcher.ts';
 import type { BundleRecord } from '../lifecycle/record.ts';
+import type { DeployedFile } from '../lifecycle/table-file.ts';
 import type { StagedRevision } from '../loader/revision-store.ts';
 import { followLink, isRemote, looksLikeBundle } from '../loader/source.ts';
 import type { Parts } from '../parts.ts';
+import { Entries, entryOfStandard } from './entries.ts';
 import { fingerprintOf } from './fingerprint.ts';
 import { adviceFor } from './misplaced.ts';
 import { RemoteLinks } from './remote-links.ts';
 
 const READS_AT_ONCE = 4;
 
-/** Keeps the installed bundles in step with deploy/. */
+/** Keeps the installed bundles in step with deploy/ and the standard bundles of the home. */
 export class Deployer {
   readonly #parts: Parts;
   readonly #folder: string;
   readonly #log: Logger;
   readonly #remoteLinks: RemoteLinks;
+  readonly #entries: Entries;
+  /** Why an entry could not be read or stored. */
+  readonly #failures = new Map<string, string>();
   #watcher: FolderWatcher | undefined;
   #waitingUpdates = 0;
 
   constructor(parts: Parts) {
     this.#parts = parts;
     this.#folder = parts.environment.paths.deploy;
+    this.#entries = new Entries(parts);
     this.#log = parts.logs.logger('cruet.deploy');
     this.#remoteLinks = new RemoteLinks(parts, (name) =>
       parts.operations.later(async () => {
@@ -35,13 +41,19 @@ export class Deployer {
     );
   }
 
+  /** Before the boot, names the standard bundles that the base takes from the home. Without this it takes none. */
+  supply(standardBundles: readonly string[]): void {
+    this.#entries.supply(standardBundles);
+  }
+
   /** Catches up with what changed while the container was down, and goes on watching. The caller holds the queue. */
   async start(): Promise<void> {
     const { operations, table, tuning, events } = this.#parts;
     let unreadable = false;
     this.#watcher = watchFolder(this.#folder, {
       pollMs: tuning.pollMs,
-      onChange: (changes) => operations.transact(() => this.#apply(changes)),
+      accept: (name) => !this.#entries.isOff(name),
+      onChange: (changes) => operations.transact(() => this.#apply(this.#withStandardKept(changes))),
       onError: (error) => {
         this.#report('deploy/', error);
         unreadable = codeOf(error) === 'FOLDER_UNREADABLE';
@@ -52,9 +64,15 @@ export class Deployer {
       const mayResolve = type === 'installed' || type === 'updated';
       if (mayResolve && this.#waitingUpdates > 0) operations.later(() => this.#retryUnresolved());
     });
-    const present = new Set(this.#watcher.initial);
-    const removed = unreadable ? [] : [...table.deployed.keys()].filter((name) => !present.has(name));
-    await this.#apply({ changed: this.#watcher.initial, removed });
+    const present = new Set([...this.#watcher.initial, ...this.#entries.standard]);
+    const isGone = (name: string): boolean => !present.has(name) && (!unreadable || this.#entries.isOff(name));
+    const known = new Set([...table.deployed.keys(), ...table.all().flatMap(({ stored }) => stored.deployedAs ?? [])]);
+    await this.#apply({ changed: [...present].sort(), removed: [...known].filter(isGone) });
+  }
+
+  /** Why a standard bundle that should be installed is not. */
+  failureOf(standardName: string): string | undefined {
+    return this.#failures.get(entryOfStandard(standardName));
   }
 
   close(): void {
@@ -62,16 +80,21 @@ export class Deployer {
     this.#remoteLinks.close();
   }
 
-  /** Losing the whole folder is more likely an accident than an order to uninstall everything, the console included. */
+  /** Losing the whole folder is more likely an accident than an order to uninstall everything. */
   #startAfresh(): void {
     const { table } = this.#parts;
-    for (const record of table.all()) record.stored.deployedAs = undefined;
-    table.deployed.clear();
+    const isLost = (name: string): boolean => !this.#entries.isStandard(name);
+    for (const { stored } of table.all()) if (isLost(stored.deployedAs ?? '')) stored.deployedAs = undefined;
+    for (const name of [...table.deployed.keys()].filter(isLost)) table.deployed.delete(name);
     table.touch();
     mkdirSync(this.#folder, { recursive: true });
-    this.#log.warn(
-      `Made ${this.#folder} anew. Its bundles stay installed until bundle:uninstall; "cruet init" restores the links.`,
-    );
+    this.#log.warn(`Made ${this.#folder} anew. Its bundles stay installed until bundle:uninstall.`);
+  }
+
+  /** When the file that replaced a standard entry goes, the entry has merely changed. */
+  #withStandardKept({ changed, removed }: FolderChanges): FolderChanges {
+    const uncovered = removed.filter((name) => this.#entries.isStandard(name));
+    return { changed: [...changed, ...uncovered], removed: removed.filter((name) => !uncovered.includes(name)) };
   }
 
   async #apply({ changed, removed }: FolderChanges): Promise<void> {
@@ -103,7 +126,9 @@ export class Deployer {
       const renamed = follower?.stored.deployedAs === name && !winners.has(follower.manifest.symbolicName);
       const record = table.bySymbolicName(symbolicName) ?? (renamed ? follower : undefined);
       if (winner === name) installed.push(...(await this.#deploy(name, revision, record)));
-      else this.#log.warn(`deploy/${name} is not used while deploy/${winner} holds a later ${symbolicName}`);
+      else if (!this.#entries.comesFromHome(name)) {
+        this.#log.warn(`deploy/${name} is not used while deploy/${winner} holds a later ${symbolicName}`);
+      }
       await store.discard(revision);
     }
     for (const name of [...removed, ...staged.keys()]) {
@@ -127,7 +152,9 @@ export class Deployer {
       return undefined;
     }
     try {
-      const url = this.#urlOf(name);
+      const url = this.#entries.urlOf(name);
+      if (follower) this.#relocate(follower, name, url);
+      else if (known && this.#staysUninstalled(name, known)) return undefined;
       const intact = !follower || store.has(follower.id, follower.stored.current);
       const fingerprint = fingerprintOf(url, environment.paths, tuning.bundleLimits);
       const awaited = this.#remoteLinks.hasOutcome(name);
@@ -151,27 +178,51 @@ export class Deployer {
       table.deployed.set(name, { ...seen, symbolicName, version });
       return staged;
     } catch (error) {
-      if (follower) follower.notice = `deploy/${name} cannot be read, so it stays as it was: ${messageOf(error)}`;
-      this.#report(`deploy/${name}`, error);
+      const label = this.#entries.labelOf(name);
+      this.#failures.set(name, messageOf(error));
+      if (follower) follower.notice = `${label} cannot be read, so it stays as it was: ${messageOf(error)}`;
+      this.#report(label, error);
       return undefined;
     }
   }
 
+  #relocate({ stored, manifest }: BundleRecord, name: string, url: string): void {
+    if (stored.location === url) return;
+    stored.location = url;
+    this.#parts.table.touch();
+    if (!this.#entries.comesFromHome(name)) return;
+    this.#log.warn(
+      `deploy/${name} is gone, but ${manifest.name} is a standard bundle and needs no link. ` +
+        `To turn it off, list it in ${OFF_PROPERTY} in etc/system.properties.`,
+    );
+  }
+
+  /** A new release is no reason to bring back a standard bundle that someone uninstalled. */
+  #staysUninstalled(name: string, { symbolicName, digest }: DeployedFile): boolean {
+    const { table, status } = this.#parts;
+    const wasInstalled = digest !== '' && symbolicName === this.#entries.standsFor(name);
+    const isUnasked = status.state === 'starting' || this.#entries.comesFromHome(name);
+    return wasInstalled && isUnasked && !table.bySymbolicName(symbolicName);
+  }
+
   /** Gives nothing for a link that has yet to be downloaded. Its entry is read again when it has been. */
   async #stage(name: string): Promise<StagedRevision | undefined> {
-    const url = this.#urlOf(name);
+    const url = this.#entries.urlOf(name);
     if (isRemote(url)) return this.#remoteLinks.take(name, url, followLink(url));
     this.#remoteLinks.forget(name);
     return this.#parts.store.stage(url);
   }
 
-  /** For each symbolic name, the entry with its highest version. */
+  /** For each symbolic name, the entry with its highest version. Any file outranks the home's bundle. */
   #winners(): Map<string, string> {
     const { deployed } = this.#parts.table;
     const winners = new Map<string, string>();
     for (const [name, { symbolicName, version }] of deployed) {
-      const rival = deployed.get(winners.get(symbolicName) ?? '');
-      if (!rival || compare(version, rival.version) >= 0) winners.set(symbolicName, name);
+      const rivalName = winners.get(symbolicName) ?? '';
+      const rival = deployed.get(rivalName);
+      if (rival && this.#entries.comesFromHome(name)) continue;
+      const wins = !rival || this.#entries.comesFromHome(rivalName) || compare(version, rival.version) >= 0;
+      if (wins) winners.set(symbolicName, name);
     }
     return winners;
   }
@@ -179,7 +230,7 @@ export class Deployer {
   /** Gives the bundle if it is a new one, which has yet to be started. */
   async #deploy(name: string, staged: StagedRevision, existing: BundleRecord | undefined): Promise<BundleRecord[]> {
     const { changes, table } = this.#parts;
-    const follow = { deployedAs: name, location: this.#urlOf(name) };
+    const follow = { deployedAs: name, location: this.#entries.urlOf(name) };
     try {
       if (!existing) {
         const record = await changes.install(staged, { start: true });
@@ -196,7 +247,8 @@ export class Deployer {
       // What could not even be stored is tried again at the next start.
       const { symbolicName, version } = staged.content.manifest;
       if (codeOf(error) !== 'UPDATE_FAILED') table.deployed.set(name, { symbolicName, version, stamp: '', digest: '' });
-      this.#report(`deploy/${name}`, error);
+      this.#failures.set(name, messageOf(error));
+      this.#report(this.#entries.labelOf(name), error);
     }
     return [];
   }
@@ -209,7 +261,7 @@ export class Deployer {
     if (winner !== undefined) {
       await this.#stage(winner)
         .then((staged) => staged && operations.withStaged(staged, () => this.#deploy(winner, staged, record)))
-        .catch((error) => this.#report(`deploy/${winner}`, error));
+        .catch((error) => this.#report(this.#entries.labelOf(winner), error));
       return;
     }
     const now = table.deployed.get(name);
@@ -228,10 +280,6 @@ export class Deployer {
       await changes.switchTo(record, latest).catch((error) => this.#report(label, error));
     }
     this.#waitingUpdates = waiting().length;
-  }
-
-  #urlOf(name: string): string {
-    return pathToFileURL(join(this.#folder, name)).href;
   }
 
   #report(subject: string, error: unknown): void {

@@ -3,13 +3,17 @@ import { fstatSync } from 'node:fs';
 import { lstat, mkdir, open, readdir, realpath, rename, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { codeOf } from '../errors.ts';
+import { overwriteInPlace } from './in-place.ts';
 import { noteOwnWrite } from './own-writes.ts';
 
 const TEMPORARY_NAME = /^\.cruet-[0-9a-f]{12}\.tmp$/;
+/** The file is a mount point, or its folder takes no new file. */
+const IRREPLACEABLE = ['EBUSY', 'EROFS', 'EACCES', 'EPERM'];
 
 /**
  * Replaces a file so that readers see the old or the new content, and a power cut after the call loses neither.
  * An existing file keeps its mode and owner, and a symbolic link stays one. `mode` is for a new file.
+ * A file that can be written but not replaced, such as one that is mounted by itself, is overwritten in place.
  */
 export async function writeAtomically(
   path: string,
@@ -38,6 +42,7 @@ export async function writeAtomically(
     await rename(temporary, target);
   } catch (error) {
     await rm(temporary, { force: true }).catch(() => undefined);
+    if (existing?.isFile() && IRREPLACEABLE.includes(String(codeOf(error)))) return overwriteInPlace(target, content);
     if (error instanceof Error) error.message = error.message.replace(temporary, () => target);
     throw error;
   }
@@ -58,7 +63,11 @@ export async function sweepTemporaryFiles(folder: string, before: number): Promi
 
 /** Removes a file, if there is one, so that it stays removed after a power cut. */
 export async function removeDurably(path: string): Promise<void> {
-  await rm(path, { force: true });
+  await rm(path, { force: true }).catch((error) => {
+    if (codeOf(error) === 'EBUSY')
+      error.message = `${path} is a mount point or in use. Empty it instead, or unmount it`;
+    throw error;
+  });
   await flush(dirname(path));
 }
 

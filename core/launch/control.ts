@@ -40,7 +40,7 @@ export function startInBackground(
 
 /** Karaf's statuses: 0 running, 1 ended without a shutdown, 3 not running. */
 export function statusOf(lock: LockState): number {
-  return { held: 0, stale: 1, free: 3 }[lock.state];
+  return { held: 0, stale: 1, free: 3, copied: 3 }[lock.state];
 }
 
 /** Asks a container, or a standby, to shut down and waits for it. */

@@ -1,10 +1,14 @@
 import { existsSync, readFileSync } from 'node:fs';
-import { homedir, tmpdir } from 'node:os';
+import { tmpdir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
+import { userHome } from '../../lib/files/user-home.ts';
 import type { Environment, Paths } from '../contracts/framework.ts';
 import { CruetError } from '../errors.ts';
 import { PropertiesFile, substitute, substituteAll } from '../files.ts';
 import { HOME } from './paths.ts';
+
+/** Karaf's own two include a custom one each. A later file outranks an earlier one. */
+const PROPERTY_FILES = ['system.properties', 'custom.system.properties', 'config.properties', 'custom.properties'];
 
 export function readVersion(): string {
   return JSON.parse(readFileSync(join(HOME, 'package.json'), 'utf8')).version;
@@ -28,12 +32,12 @@ export function readEnvironment(paths: Paths, defined: ReadonlyMap<string, strin
   const defaults = new Map([
     ['karaf.name', 'root'],
     ['karaf.default.repository', 'system'],
-    ['user.home', homedir()],
+    ['user.home', userHome() ?? paths.base],
     ['java.io.tmpdir', tmpdir()],
   ]);
   const written = new Map<string, string>();
   const seen = new Set<string>();
-  for (const name of ['system.properties', 'config.properties']) {
+  for (const name of PROPERTY_FILES) {
     readWithIncludes(join(paths.etc, name), { written, seen, known: new Map([...defaults, ...fixed]) });
   }
   for (const key of fixed.keys()) written.delete(key);

@@ -5,16 +5,27 @@ import { sweepTemporaryFiles } from '../files/durable.ts';
 import { Kernel } from '../kernel.ts';
 import { stackOf } from '../loader/stack.ts';
 import { plainText } from '../logs.ts';
+import type { Parts } from '../parts.ts';
 import { refuseExit } from '../resources/process.ts';
-import { cleanData, prepareBase } from './base.ts';
+import { prepareBase } from './base.ts';
+import { type Cleaning, checkCleaning, cleanData, cleaningDue } from './clean.ts';
 import { readEnvironment } from './environment.ts';
 import { inspectLock, lockBase, wasLockedOnFullDisk } from './lock.ts';
+import { watchStraySignals } from './signals.ts';
 import { tryBoot } from './trial-boot.ts';
 import { readStandbyDelay } from './tuning.ts';
+import { watchForUpgrade } from './upgrade.ts';
 
 const MAX_BOOT_WARNINGS = 20;
 /** After an error of the kernel's own, an orderly shutdown may never end. */
 const FATAL_SHUTDOWN_MS = 10_000;
+
+/** A reason why nobody can log in. */
+export interface ConsoleProblem {
+  readonly message: string;
+  /** Something went wrong. Otherwise someone stopped or removed a bundle. */
+  readonly failed: boolean;
+}
 
 export interface ServeOptions {
   readonly paths: Paths;
@@ -22,7 +33,10 @@ export interface ServeOptions {
   readonly clean?: 'state' | 'all';
   /** A closed terminal ends a container that has its console there, and no other. */
   readonly endOnHangUp: boolean;
-  /** Stop again if an essential bundle has failed. */
+  /** Brings back the bundles that a login needs, after the first boot. */
+  readonly rescue?: (parts: Parts) => Promise<void>;
+  consoleProblems(parts: Parts): ConsoleProblem[];
+  /** Stop again if any essential bundle has failed, and not only if a login needs it. */
   readonly requireEssentials: boolean;
   /** This process is a trial boot, and its parent holds the lock. */
   readonly trial?: boolean;
@@ -30,29 +44,37 @@ export interface ServeOptions {
   readonly saveCache?: () => Promise<void>;
   /** Another process has the lock, and this one waits for it. */
   onStandby(holder: number): void;
-  onWarning(line: string): void;
-  onReady(environment: Environment): void;
+  /** `logged`: it is an entry of the log too. */
+  onWarning(line: string, logged?: boolean): void;
+  /** The boot is over. Without a console, the warnings have said why. */
+  onBooted(environment: Environment, hasConsole: boolean): void;
 }
 
-/** Runs the container in this process until it is shut down. Gives the exit status. */
-export async function serve(options: ServeOptions): Promise<number> {
+/**
+ * Runs the container in this process until it is shut down, and gives the exit status. `upgraded`: a boot is due, but
+ * the package has been replaced since this process loaded it.
+ */
+export async function serve(options: ServeOptions): Promise<number | 'upgraded'> {
+  const { paths } = options;
+  const wasUpgraded = watchForUpgrade();
   const host = new ProcessHost(options);
   try {
-    const { base, etc, deploy, data } = options.paths;
-    const afterCleanEnd = inspectLock(base).state === 'free';
+    const { base, etc, deploy, data } = paths;
+    const afterCleanEnd = inspectLock(paths).state === 'free';
     const unlock = options.trial ? () => {} : await host.lock();
     if (!unlock) return host.status;
     process.on('exit', unlock);
-    if (wasLockedOnFullDisk(base)) {
+    if (!options.trial && wasLockedOnFullDisk(paths)) {
       options.onWarning(`No space left on device for ${base}. What was installed runs; make room before any change.`);
     }
     if (!afterCleanEnd) await Promise.all([etc, deploy, data].map((each) => sweepTemporaryFiles(each, Date.now())));
-    if (options.clean) cleanData(options.paths, options.clean);
-    for (;;) {
-      const { reboot, clean } = await host.runOnce();
-      if (clean) cleanData(options.paths, clean);
+    for (let cleanFirst = options.clean; !wasUpgraded(); cleanFirst = undefined) {
+      const { reboot, clean } = await host.runOnce(cleanFirst);
+      if (clean) cleanData(paths, clean);
       if (!reboot || host.ending) return host.status;
     }
+    unlock();
+    return 'upgraded';
   } finally {
     host.ending = true;
   }
@@ -74,6 +96,7 @@ class ProcessHost {
     process.on('SIGTERM', () => this.#end(false));
     process.on('SIGINT', () => this.#end(true));
     process.on('SIGHUP', () => options.endOnHangUp && this.#end(false));
+    watchStraySignals((level, message) => this.#kernel?.parts.logs.logger('cruet.kernel')[level](message));
     process.on('uncaughtException', (error) => this.#onStrayError(error));
     process.on('unhandledRejection', (error) => this.#onStrayError(error));
     process.prependListener('exit', (status) => this.#onExit(status));
@@ -84,7 +107,7 @@ class ProcessHost {
 
   lock(): Promise<(() => void) | undefined> {
     const { paths, properties, onStandby } = this.#options;
-    return lockBase(paths.base, {
+    return lockBase(paths, {
       delay: () => readStandbyDelay(readEnvironment(paths, properties).properties),
       onStandby: (holder) => {
         this.#stoodBy = true;
@@ -94,16 +117,14 @@ class ProcessHost {
     });
   }
 
-  async runOnce(): Promise<ShutdownOptions> {
-    const { paths, properties, onWarning, onReady } = this.#options;
-    await prepareBase(paths).catch((error) => {
-      if (error instanceof CruetError) throw error;
-      onWarning(`Cannot copy the default files into ${paths.base}: ${messageOf(error)}`);
-    });
+  async runOnce(clean: Cleaning | undefined): Promise<ShutdownOptions> {
+    const { paths, properties, onWarning } = this.#options;
+    const standardBundles = await this.#prepare(clean);
     const { culprit, shutDown } = this.#options.trial ? {} : await tryBoot(this.#options, this.#ended.signal);
     if (shutDown) return {};
     const kernel = new Kernel(readEnvironment(paths, properties));
-    const { status, logs, environment } = kernel.parts;
+    kernel.parts.deployer.supply(standardBundles);
+    const { status, logs } = kernel.parts;
     this.#kernel = kernel;
     if (this.ending) return {};
     if (!this.#booted) kernel.parts.codeCaches.add(this.#options.saveCache);
@@ -111,22 +132,49 @@ class ProcessHost {
     let warnings = 0;
     logs.tap = (entry) => {
       const serious = entry.level === 'warn' || entry.level === 'error' || entry.level === 'fatal';
-      if (serious && ++warnings <= MAX_BOOT_WARNINGS) onWarning(plainText({ ...entry, detail: undefined }));
+      if (serious && ++warnings <= MAX_BOOT_WARNINGS) onWarning(plainText({ ...entry, detail: undefined }), true);
     };
     const stopped = status.shutdownRequested.then((request) => kernel.stop().then(() => request));
     try {
       await kernel.boot(culprit);
+      if (!this.#booted && status.state === 'active') await this.#options.rescue?.(kernel.parts);
       logs.tap = undefined;
-      if (status.state === 'active') {
-        if (this.#options.requireEssentials && !this.#booted && !this.#stoodBy) requireEssentials(kernel);
-        this.#booted = true;
-        onReady(environment);
-      }
+      if (status.state === 'active') this.#announce(kernel);
     } catch (error) {
       await kernel.stop();
       throw error;
     }
     return stopped;
+  }
+
+  /** Gives the standard bundles of the base. */
+  async #prepare(asked: Cleaning | undefined): Promise<readonly string[]> {
+    const { paths, properties, trial, onWarning } = this.#options;
+    const clean = trial ? undefined : cleaningDue(readEnvironment(paths, properties), asked);
+    // Preparing marks data/ as a container's own, and reads from it what a cleaning must not make it forget.
+    if (clean) checkCleaning(paths, clean);
+    const { standardBundles, failures, warnings } = await prepareBase(paths);
+    if (failures.length > 0) onWarning(`Cannot copy the default files into ${paths.base}: ${failures[0]}`);
+    for (const warning of warnings) onWarning(warning);
+    if (clean) cleanData(paths, clean);
+    return standardBundles;
+  }
+
+  /** A console that has failed ends a first boot. One that someone turned off does not: the rest may be all they want. */
+  #announce(kernel: Kernel): void {
+    const { logs, environment } = kernel.parts;
+    const problems = this.#options.consoleProblems(kernel.parts);
+    const causes = problems.map(({ message }) => message).join('\n');
+    if (!this.#booted && !this.#stoodBy && !this.#options.trial) {
+      if (problems.some(({ failed }) => failed)) throw new CruetError('BOOT_FAILED', causes);
+      if (this.#options.requireEssentials) requireEssentials(kernel);
+    }
+    if (problems.length > 0) {
+      logs.logger('cruet.kernel').warn(`Nobody can log in. ${causes}`);
+      this.#options.onWarning(`Nobody can log in. ${causes}`);
+    }
+    this.#booted = true;
+    this.#options.onBooted(environment, problems.length === 0);
   }
 
   #end(insistent: boolean): void {

@@ -59,9 +59,10 @@ export class Harness implements TestKernel {
         writeFileSync(join(base, name), content);
       }
       const paths = findPaths({ KARAF_BASE: base });
-      await prepareBase(paths);
+      const { standardBundles } = await prepareBase(paths);
       const defined = new Map(Object.entries({ ...DEFAULT_PROPERTIES, [HTTP_ENABLED]: String(http), ...properties }));
       harness = new Harness(base, new Kernel(readEnvironment(paths, defined)), checkMemory);
+      harness.#kernel.parts.deployer.supply(standardBundles);
       await harness.#boot();
       return harness;
     } catch (error) {

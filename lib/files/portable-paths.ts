@@ -1,7 +1,7 @@
-import { realpathSync } from 'node:fs';
 import { join, sep } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { readFormerRoots } from './former-roots.ts';
+import { realPathOf } from './real-path.ts';
 
 /** Of two names for one folder, the earlier is used. */
 const ROOT_NAMES = ['base', 'home', 'etc', 'data'] as const;
@@ -101,13 +101,5 @@ function pathOfUrl(url: string): string {
     return fileURLToPath(url);
   } catch {
     return '';
-  }
-}
-
-function realPathOf(folder: string): string {
-  try {
-    return realpathSync.native(folder);
-  } catch {
-    return folder;
   }
 }

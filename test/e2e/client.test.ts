@@ -152,6 +152,7 @@ test('a base that is not running never reaches another container on its port', a
   const other = await prepareContainer();
   configure(other, { sshPort: container.port });
   makeKey(other.path('etc/host.key'));
+  other.write({ lock: 'stale' });
   const { status, stderr } = await client(['-p', 'karaf-secret', 'echo'], { on: other });
   expect([status, stderr]).toEqual([1, expect.stringContaining('is not the container of')]);
 });
@@ -162,8 +163,10 @@ test('-r waits for a first start, on a port set by the environment; then the cli
   for (const name of ['users', 'keys']) rmSync(fresh.path(`etc/${name}.properties`));
   expect(await client(['echo'], { on: fresh })).toMatchObject({
     status: 1,
-    stderr: expect.stringContaining('No user is defined'),
+    stderr: expect.stringContaining('No container is running'),
   });
+  fresh.write({ lock: 'stale' });
+  expect((await client(['echo'], { on: fresh })).stderr).toContain('No user is defined');
   expect((await client(['-u', 'karaf', 'echo'], { on: fresh })).stderr).toContain(
     `:${env.ORG_APACHE_KARAF_SHELL_SSHPORT}: connection refused`,
   );

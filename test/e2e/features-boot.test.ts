@@ -113,8 +113,7 @@ describe.skipIf(lacks('ssh', 'ssh-keygen'))('features across starts', () => {
 
   test("a standard feature's bundle follows a new release, and a newer state is left alone", async () => {
     const container = await startContainer();
-    rmSync(container.path('deploy/scr.link'));
-    await waitForState(container, 'scr', undefined);
+    await container.exec('bundle:uninstall -f scr');
     await container.exec('feature:install scr');
     await container.stop();
     const manifest = { name: 'scr', version: '99.0.0', cruet: { symbolicName: 'cruet.scr' } };
@@ -122,11 +121,11 @@ describe.skipIf(lacks('ssh', 'ssh-keygen'))('features across starts', () => {
     await container.start();
     expect(await container.bundle('scr')).toMatchObject({ version: '99.0.0', state: 'Active' });
 
-    container.write({ [STATE]: '{"format":2}' });
+    container.write({ [STATE]: '{"format":99}' });
     expect((await container.ssh('bundle:restart -f features')).status).toBe(1);
     expect([await container.exec('bundle:diag features'), container.read(STATE)]).toEqual([
       expect.stringContaining('from a newer Cruet'),
-      '{"format":2}',
+      '{"format":99}',
     ]);
     container.write({ [STATE]: '{"form' });
     expect(await container.exec('bundle:start -f features; feature:status scr')).toBe('Started\n');

@@ -20,23 +20,22 @@ describe.skipIf(lacks('ssh', 'ssh-keygen', 'tmux'))('features', async () => {
     await exec(`feature:repo-add work/${name}.json`);
   }
 
-  test('a standard feature is met by the bundles of deploy/, and installs one that is missing', async () => {
+  test('a standard feature is met by the standard bundles, and installs one that is missing', async () => {
     const rows = await container.json('feature:list', { user: 'viewer' });
     expect(rows.find(({ name }) => name === 'ssh')).toMatchObject({ state: 'Started', required: false });
     expect(await exec('feature:list')).toMatch(/^Name +│ Version │ Required │ State +│ Repository +│ Description\n/);
-    expect(await fail('feature:uninstall ssh')).toContain('its bundles come from deploy/');
+    expect(await fail('feature:uninstall ssh')).toContain('its bundles are standard ones');
     await exec('feature:install ssh; feature:uninstall ssh');
     expect(await container.bundle('ssh-server')).toMatchObject({ state: 'Active' });
 
-    rmSync(container.path('deploy/scr.link'));
-    await waitForState(container, 'scr', undefined);
+    await container.exec('bundle:uninstall -f scr');
     expect(await exec('feature:status scr')).toBe('Uninstalled\n');
     expect(await exec('feature:install scr; feature:status scr')).toBe('Started\n');
     await exec('scr:list; feature:uninstall scr');
     expect(await container.bundle('scr')).toBeUndefined();
   });
 
-  test('what deploy/ supplies is not said to come and go with a feature that needs it', async () => {
+  test('what is standard is not said to come and go with a feature that needs it', async () => {
     const featureLines = async (verb) => (await exec(`feature:${verb} -v webconsole`)).match(/^\w+ feature \w+/gm);
     expect(await featureLines('install')).toEqual(['Installed feature webconsole']);
     expect(await featureLines('uninstall')).toEqual(['Uninstalled feature webconsole']);

@@ -98,7 +98,7 @@ describe.skipIf(lacks('ssh'))('a child instance', { timeout: 180_000 }, () => {
     expect(await rowOf('beta', container)).toMatchObject({ state: 'Started', pid });
     const question = "instance:connect beta 'system:name; config:property-get -p app colour'";
     await expect.poll(() => container.exec(question), SLOW).toBe('beta\nblue\n');
-    expect(existsSync(`${location}/deploy/http.link`)).toBe(false);
+    expect(await container.exec('instance:connect beta "bundle:list -t 0"')).not.toMatch(/ http$/m);
 
     process.kill(pid, 'SIGKILL');
     await expect.poll(() => container.exec('instance:status beta')).toBe('Error\n');

@@ -93,7 +93,7 @@ describe.skipIf(lacks('ssh'))('the launchers', () => {
     expect(await container.exec('echo ${karaf.base} ${karaf.data}')).toBe(
       `${container.path('inner')} ${container.path('data')}\n`,
     );
-    const present = ['inner/deploy/shell.link', 'data/bundles', 'inner/etc', 'inner/data'].map((name) =>
+    const present = ['inner/deploy', 'data/bundles', 'inner/etc', 'inner/data'].map((name) =>
       existsSync(container.path(name)),
     );
     expect(present).toEqual([true, true, false, false]);

@@ -1,10 +1,9 @@
-import { readdirSync } from 'node:fs';
-import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
+import { STANDARD_BUNDLES } from '../../lib/files/standard-bundles.ts';
 import { speaker } from '../support/bundles.ts';
 import { startContainer } from '../support/container.ts';
 import { heapGrowthOver } from '../support/heap.ts';
-import { HOME, lacks } from '../support/programs.ts';
+import { lacks } from '../support/programs.ts';
 
 const MEGABYTE = 1024 * 1024;
 
@@ -32,7 +31,7 @@ describe.skipIf(lacks('ssh'))('old code', () => {
     const container = await startContainer();
     // These two serve the console that asks, which keeps the run that it began with.
     const serving = ['shell', 'ssh-server'];
-    const names = readdirSync(join(HOME, 'deploy')).flatMap((file) => /^(.*)\.link$/.exec(file)?.[1] ?? []);
+    const names = [...STANDARD_BUNDLES.keys()];
     for (const name of names.filter((each) => !serving.includes(each)))
       await container.exec(`bundle:restart -f ${name}`);
     await expect.poll(() => container.json('bundle:leaks')).toEqual([]);

@@ -1,11 +1,12 @@
 // Every release must open the bases that earlier ones wrote. `npm run keep-base` adds this version's to bases/.
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { beforeAll, expect, test } from 'vitest';
-import { waitForAnswer } from '../support/bundles.ts';
+import { speaker, waitForAnswer } from '../support/bundles.ts';
 import { describeWithEtcd, startEtcd, startNode } from '../support/cluster.ts';
 import { prepareContainer } from '../support/container.ts';
-import { HOME } from '../support/programs.ts';
+import { HOME, lacks } from '../support/programs.ts';
 import { openConsole } from '../support/ssh.ts';
 import { archive, unpack } from './archive.ts';
 import { writeBase } from './write-base.ts';
@@ -18,12 +19,32 @@ test.runIf(process.env.KEEP_BASE)('a base of this version is written, unless the
   writeFileSync(join(BASES, `${version}.json.br`), await archive(await writeBase(etcd), etcd), { flag: 'wx' });
 });
 
+test.skipIf(lacks('ssh'))('a bundle whose link was removed under 0.1.0 stays off, also after cleanall', async () => {
+  const container = await prepareContainer({ args: ['cleanall'] });
+  await unpack(readFileSync(join(BASES, '0.1.0.json.br')), container, { url: '', ask: async () => {} });
+  rmSync(container.path('deploy/sftp.link'));
+  for (const _ of ['migrates', 'remembers']) {
+    await container.start();
+    expect([await container.bundle('sftp'), await container.bundle('scr')]).toMatchObject([
+      undefined,
+      { state: 'Active' },
+    ]);
+    await container.stop();
+  }
+});
+
 test('there is a base to open', () => {
   expect(readdirSync(BASES)).toContain('0.1.0.json.br');
 });
 
-for (const file of readdirSync(BASES)) {
-  describeWithEtcd(`the base written by ${file.replace('.json.br', '')}`, (cleanup) => {
+for (const [file, moved] of readdirSync(BASES).flatMap(
+  (each) =>
+    [
+      [each, false],
+      [each, true],
+    ] as const,
+)) {
+  describeWithEtcd(`the base written by ${file.replace('.json.br', '')}${moved ? ', then moved' : ''}`, (cleanup) => {
     let container: Awaited<ReturnType<typeof prepareContainer>>;
     let etcd: Awaited<ReturnType<typeof startEtcd>>;
     const exec = async (line) => (await container.exec(line)).trimEnd();
@@ -32,6 +53,13 @@ for (const file of readdirSync(BASES)) {
       etcd = await startEtcd(cleanup);
       container = await prepareContainer({ cleanup });
       await unpack(readFileSync(join(BASES, file)), container, etcd);
+      if (moved) {
+        renameSync(container.base, `${container.base} moved`);
+        container.base += ' moved';
+      }
+      await container.start();
+      // What the first start has migrated must hold at the second.
+      await container.stop();
       await container.start();
     });
 
@@ -51,6 +79,14 @@ for (const file of readdirSync(BASES)) {
       expect(await exec('broken:say; rolled:say')).toBe('last good\none');
       expect(await exec('bundle:diag broken')).toContain('out of coffee');
       expect(await exec('bundle:rollback rolled 2; rolled:say')).toMatch(/two$/);
+    });
+
+    test('reads its own files', async () => {
+      container.write({ 'work/rolled.js': speaker('rolled', "'three'") });
+      expect(await exec('bundle:update rolled; rolled:say')).toMatch(/three$/);
+      expect(await exec('feature:repo-refresh shop; feature:repo-list')).toContain(
+        pathToFileURL(container.path('work/shop.xml')).href,
+      );
     });
 
     test('has the last good settings and their history', async () => {

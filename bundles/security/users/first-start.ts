@@ -1,4 +1,5 @@
 import { lstatSync } from 'node:fs';
+import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Logger, Paths } from 'cruet';
 import { writeAtomically } from 'cruet/files';
@@ -50,8 +51,11 @@ export async function createMissingFiles(
   // A link whose target is away, such as a secret that is not mounted yet, is not a missing file.
   const isMissing = (name: string): boolean => !lstatSync(join(paths.etc, name), { throwIfNoEntry: false });
   if (isMissing(USERS_FILE)) {
-    const password = randomPassword();
     const path = firstPasswordPath(paths);
+    // Where only data/ is a volume, each start finds an etc/ that no container has run with, and so has no
+    // client key. The password that was handed out must then still work.
+    const earlier = isMissing('client.key') ? await readFile(path, 'utf8').catch(() => '') : '';
+    const password = earlier.trim() || randomPassword();
     // The password is put down first: a user whose password nobody has would lock the owner out.
     if (!output.isTTY) await writeAtomically(path, `${password}\n`, OWNER_ONLY);
     const lines = `${FIRST_USER} = ${await hashPassword(password)},_g_:${ADMIN_GROUP}\n${ADMIN_GROUP_LINE}\n`;

@@ -1,6 +1,7 @@
 import type { Framework } from 'cruet';
 import { type Command, type CompletionRequest, defineCommand } from 'cruet/shell';
 import { force, guardStop } from '../../../lib/console/guard.ts';
+import { warnOfUninstall } from '../../../lib/console/lock-out.ts';
 import { withProgress } from '../../../lib/text/progress.ts';
 import { tryEach } from './attempts.ts';
 import { holdsCredentials, select, selectOne, selectorArguments } from './selectors.ts';
@@ -118,6 +119,7 @@ export function installationCommands(framework: Framework): Command[] {
       if (options.simulate) return simulation(bundles, 'uninstall', signal);
       await tryEach(bundles, signal, async (bundle) => {
         await guardStop(invocation, bundle);
+        await warnOfUninstall(invocation, bundle);
         await bundle.uninstall();
       });
     },

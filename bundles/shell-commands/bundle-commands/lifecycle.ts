@@ -9,6 +9,7 @@ import {
   isRunning,
   systemStartLevel,
 } from '../../../lib/console/guard.ts';
+import { isNeededForLogin, warnOfLockOut, warnOfStop } from '../../../lib/console/lock-out.ts';
 import { label } from '../../../lib/console/reports.ts';
 import { tryEach } from './attempts.ts';
 import { select, selectOne, selectorArguments } from './selectors.ts';
@@ -21,9 +22,6 @@ const transient = {
 } as const;
 
 /** The commands that change whether a bundle runs. */
-/** Without either there is no `bundle:start`, so a stop that was remembered could never be undone. */
-const CONSOLE_BUNDLES = ['cruet.shell', 'cruet.shell-commands'];
-
 export function lifecycleCommands(framework: Framework): Command[] {
   const { id, ids } = selectorArguments(framework);
 
@@ -68,10 +66,9 @@ export function lifecycleCommands(framework: Framework): Command[] {
       if (options.simulate) return simulation(bundles, 'stop', signal);
       await tryEach(bundles, signal, async (bundle) => {
         await guardStop(invocation, bundle);
-        const isConsole = CONSOLE_BUNDLES.includes(bundle.symbolicName);
-        if (isConsole)
-          await invocation.warn(`No command can start ${bundle.name} now. It returns when the container is restarted.`);
-        await bundle.stop({ transient: options.transient || isConsole });
+        await warnOfStop(invocation, bundle);
+        // A stop that was remembered could not be undone from the console.
+        await bundle.stop({ transient: options.transient || isNeededForLogin(bundle) });
       });
     },
   });
@@ -142,6 +139,7 @@ export function lifecycleCommands(framework: Framework): Command[] {
       } else {
         await (level > framework.startLevel ? guardStop : guardChange)(invocation, bundle);
       }
+      if (level > framework.startLevel) await warnOfLockOut(invocation, bundle);
       await bundle.setStartLevel(level);
     },
   });

@@ -1,6 +1,7 @@
 import { type Bundle, type BundleContext, CruetError, type Framework } from 'cruet';
 import { type Command, defineCommand } from 'cruet/shell';
 import { force, guard, isRunning, systemCasualties } from '../../../lib/console/guard.ts';
+import { isNeededForLogin } from '../../../lib/console/lock-out.ts';
 import { label } from '../../../lib/console/reports.ts';
 import { propertyCommands } from './properties.ts';
 import { type ShutdownTimer, shutdownCommand } from './shutdown.ts';
@@ -34,6 +35,12 @@ export function systemCommands(context: BundleContext, timer: ShutdownTimer): Co
       if (level < 1) throw new CruetError('INVALID_START_LEVEL', 'A start level is 1 or more.');
       const casualty = await systemCasualtyAt(level, framework);
       await guard(invocation, casualty && `${label(casualty)} is a system bundle and stops at level ${level}`);
+      const needed = framework.bundles().find((bundle) => isNeededForLogin(bundle) && bundle.startLevel > level);
+      if (needed) {
+        await invocation.warn(
+          `The next login needs ${needed.name}, which stops at this level. It returns when the container is restarted.`,
+        );
+      }
       await framework.setStartLevel(level);
     },
   });

@@ -6,6 +6,7 @@ import { resolveFeatures } from '../../../bundles/features/plan/resolve.ts';
 import { bootStages } from '../../../bundles/features/settings.ts';
 import { standardDescriptor } from '../../../bundles/features/standard.ts';
 import { compareVersions, highestFirst, idOf, inRange, parseId } from '../../../bundles/features/versions.ts';
+import { STANDARD_BUNDLES } from '../../../lib/files/standard-bundles.ts';
 import { HOME } from '../../support/programs.ts';
 
 /** `catalogue` maps `name/version` to the ids it depends on, where `a?b` is b on the condition a. */
@@ -98,7 +99,7 @@ it('offers each optional standard bundle as a feature, and names none that does 
   const built = readdirSync(join(HOME, 'bundles')).filter((name) =>
     existsSync(join(HOME, 'bundles', name, 'index.ts')),
   );
-  const optional = built.filter((name) => !existsSync(join(HOME, 'deploy', `${name}.link`)));
+  const optional = built.filter((name) => !STANDARD_BUNDLES.has(name));
   expect(built).toEqual(expect.arrayContaining([...named]));
   expect([...named], 'bundles/features/standard.ts needs an entry').toEqual(expect.arrayContaining(optional));
 });

@@ -66,11 +66,11 @@ export class LocalContainer {
 
   async #configured(): Promise<Omit<Endpoint, 'hostKeys'>> {
     const setting = await this.#settings();
-    const port = setting('sshPort') ?? String(DEFAULTS.sshPort);
-    if (!/^\d+$/.test(port) || Number(port) > 65535) {
+    const port = setting('sshPort', isPort) ?? String(DEFAULTS.sshPort);
+    if (!isPort(port)) {
       throw new CruetError('SSH_BAD_SETTINGS', `sshPort = ${port} is not a port. Mend ${SHELL_PID}.cfg, or use -a`);
     }
-    const idleTimeout = Number(setting('sshIdleTimeout') ?? DEFAULTS.sshIdleTimeout);
+    const idleTimeout = Number(setting('sshIdleTimeout', (text) => /^\d+$/.test(text)) ?? DEFAULTS.sshIdleTimeout);
     return { host: setting('sshHost') ?? DEFAULTS.sshHost, port: Number(port), idleTimeout };
   }
 
@@ -84,16 +84,19 @@ export class LocalContainer {
     );
   }
 
-  /** Overrides and references as config-admin applies them. */
-  async #settings(): Promise<(key: string) => string | undefined> {
+  /** Overrides and references as config-admin applies them: an override that does not fit gives way to the file. */
+  async #settings(): Promise<(key: string, fits?: (text: string) => boolean) => string | undefined> {
     const { properties } = this.#environment;
     const values = substituteAll(await this.#entries(`${SHELL_PID}.cfg`), properties);
     const interpolate = (whole: string, source: string, name: string, options: string): string =>
       (source === 'env' ? process.env[name] : properties.get(name)) ?? /;default=([^;]*)/.exec(options)?.[1] ?? whole;
-    return (key) => {
+    return (key, fits = () => true) => {
       const name = `${SHELL_PID}.${key}`;
-      const value = process.env[name.replaceAll('.', '_').toUpperCase()] ?? properties.get(name) ?? values.get(key);
-      return value?.replace(/\$\[(env|prop):([^;\]]+)([^\]]*)\]/g, interpolate).trim() || undefined;
+      const overriding = process.env[name.replaceAll('.', '_').toUpperCase()] ?? properties.get(name);
+      const [override, own] = [overriding, values.get(key)].map((value) =>
+        value?.replace(/\$\[(env|prop):([^;\]]+)([^\]]*)\]/g, interpolate).trim(),
+      );
+      return (override === undefined || (own && !fits(override)) ? own : override) || undefined;
     };
   }
 
@@ -106,4 +109,8 @@ export class LocalContainer {
       throw new CruetError('SSH_BAD_SETTINGS', `Cannot read ${path}: ${messageOf(error)}`);
     }
   }
+}
+
+function isPort(text: string): boolean {
+  return /^\d+$/.test(text) && Number(text) <= 65535;
 }

@@ -21,6 +21,8 @@ test.each([
   ['sshHost = ::\nsshPort = ${p:-8102}', { p: '8103' }, '::1', 8103],
   ['\ufeffsshPort = 8104 \r\nsshHost = 127.0.0.2', {}, '127.0.0.2', 8104],
   ['sshPort = 8102', { 'org.apache.karaf.shell.sshPort': '8105' }, '127.0.0.1', 8105],
+  ['sshPort = 8102', { 'org.apache.karaf.shell.sshPort': 'abc' }, '127.0.0.1', 8102],
+  ['sshPort = 8102', { 'org.apache.karaf.shell.sshPort': '' }, '127.0.0.1', 8102],
   ['sshPort = $[env:CRUET_TEST_UNSET;default=8106]', {}, '127.0.0.1', 8106],
 ])('the settings %j with the properties %j give %s:%d', async (text, properties, host, port) => {
   expect(await containerWith({ [SHELL_CFG]: text }, properties).address()).toMatchObject({ host, port });

@@ -33,4 +33,4 @@ export type {
 } from './contracts/scope.ts';
 export { CruetError, messageOf } from './errors.ts';
 export { escapeFilterValue, type Filter, parseFilter } from './services/filter.ts';
-export { type Need, type ServiceKey, type ServicesOf, serviceKey } from './services/key.ts';
+export { type Need, type ServiceContract, type ServiceKey, type ServicesOf, serviceKey } from './services/key.ts';

@@ -1,8 +1,9 @@
 import { type LogEntry, type Logger, type LogLevel, LogSink } from './contracts/log.ts';
 import { messageOf } from './errors.ts';
-import { stackOf } from './loader/stack.ts';
+import { describeFailure, stackOf } from './loader/stack.ts';
 import type { Parts } from './parts.ts';
 import type { ServiceEntry, ServiceRegistry } from './services/registry.ts';
+import { queryFor } from './services/scope.ts';
 
 const MAX_WAITING_ENTRIES = 1000;
 
@@ -28,8 +29,12 @@ export class Logs {
     events.on('service', ({ reference }) => reference.key === LogSink.id && this.#chooseSink());
   }
 
+  #sinks(): ServiceEntry<LogSink>[] {
+    return this.#registry.find(queryFor(LogSink)) as ServiceEntry<LogSink>[];
+  }
+
   #chooseSink(): void {
-    this.#sink = this.#registry.find({ key: LogSink.id })[0] as ServiceEntry<LogSink> | undefined;
+    this.#sink = this.#sinks()[0];
     if (this.#sink) for (const entry of this.takeWaiting()) this.#write(entry);
   }
 
@@ -41,7 +46,7 @@ export class Logs {
     const at =
       (level: LogLevel) =>
       (message: string, detail?: unknown): void => {
-        if (!this.tap && this.#sink?.service.isEnabled(name, level) === false) return;
+        if (!this.tap && this.#isOff(name, level)) return;
         // JavaScript callers pass errors and objects as the message too.
         if (typeof message !== 'string') [message, detail] = [messageOf(message), detail ?? message];
         const entry = { time: Date.now(), level, logger: name, bundle, message: this.#secrets.mask(message), detail };
@@ -58,16 +63,52 @@ export class Logs {
     };
   }
 
+  /** A sink in a worker can only answer later, and so gets every entry. */
+  #isOff(logger: string, level: LogLevel): boolean {
+    const sink = this.#sink;
+    try {
+      const enabled: unknown = sink?.service.isEnabled(logger, level);
+      if (enabled instanceof Promise) enabled.catch(() => undefined);
+      return enabled === false;
+    } catch {
+      // `#write` asks again, and deals with the failure.
+      return false;
+    }
+  }
+
   #write(entry: LogEntry): void {
-    if (!this.#sink) {
+    const sink = this.#sink;
+    if (!sink) {
       if (this.#waiting.push(entry) > MAX_WAITING_ENTRIES) this.#waiting.shift();
       return;
     }
-    try {
-      this.#sink.run((sink) => sink.isEnabled(entry.logger, entry.level) && sink.write(entry));
-    } catch (error) {
-      process.stderr.write(`${this.#secrets.mask(`The log failed (${messageOf(error)}) on: ${plainText(entry)}`)}\n`);
+    const ask = (member: keyof LogSink, question: (service: LogSink) => unknown): unknown => {
+      try {
+        const answer = sink.run(question);
+        if (answer instanceof Promise) answer.catch((error) => this.#onSinkFailed(sink, member, error, entry));
+        return answer;
+      } catch (error) {
+        this.#onSinkFailed(sink, member, error, entry);
+        return false;
+      }
+    };
+    if (ask('isEnabled', (service) => service.isEnabled(entry.logger, entry.level))) {
+      ask('write', (service) => service.write(entry));
     }
+  }
+
+  /** The next best sink takes over, starting with this entry. The last one is kept, since it may recover. */
+  #onSinkFailed(sink: ServiceEntry<LogSink>, member: keyof LogSink, error: unknown, entry: LogEntry): void {
+    if (sink === this.#sink) {
+      const next = this.#sinks().find((each) => each !== sink);
+      if (!next) {
+        process.stderr.write(`${this.#secrets.mask(`The log failed (${messageOf(error)}) on: ${plainText(entry)}`)}\n`);
+        return;
+      }
+      this.#sink = next;
+      sink.refuse({ label: 'A log sink' }, `its ${member} failed: ${describeFailure(error)}`);
+    }
+    this.#write(entry);
   }
 }
 

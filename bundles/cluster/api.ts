@@ -1,4 +1,5 @@
 import { type Bundle, type ServiceKey, serviceKey } from 'cruet';
+import { members, method, printable, text } from '../../lib/services/shape.ts';
 
 /** A singleton's right to run on this node. It is provided before the bundle starts, and withdrawn before it stops. */
 export interface SingletonLease {
@@ -13,7 +14,10 @@ export interface SingletonLease {
 }
 
 /** One for each singleton that this node holds, with the bundle's id as the `singleton.id` property. */
-export const SingletonLease = serviceKey<SingletonLease>('cruet.cluster.SingletonLease');
+export const SingletonLease = serviceKey<SingletonLease>('cruet.cluster.SingletonLease', {
+  label: 'A singleton lease',
+  check: members<SingletonLease>({ token: printable, group: text, node: text, isHeld: method }),
+});
 
 /** The key of one bundle's lease, as in `context.use({ lease: leaseOf(context.bundle) }, …)`. */
 export function leaseOf(bundle: Pick<Bundle, 'id'>): ServiceKey<SingletonLease> {

@@ -1,4 +1,6 @@
 import { type ServiceKey, serviceKey } from 'cruet';
+import { byName, members, methods, printable, text } from '../../lib/services/shape.ts';
+import { checkDeclaration } from './declaration-check.ts';
 
 export type ConfigScalar = string | number | boolean;
 export type ConfigValue = ConfigScalar | readonly ConfigScalar[];
@@ -57,7 +59,11 @@ export interface SettingsDeclaration {
 export type Settings<Table extends SettingsTable> = ServiceKey<SettingValues<Table>> & SettingsDeclaration;
 
 /** Published for each `use` or `track` of settings. Several bundles may declare keys of one PID. */
-export const SettingsDeclaration = serviceKey<SettingsDeclaration>('cruet.config.SettingsDeclaration');
+export const SettingsDeclaration = serviceKey<SettingsDeclaration>('cruet.config.SettingsDeclaration', {
+  label: 'A declaration of settings',
+  dispensable: true,
+  check: checkDeclaration,
+});
 
 /** Typed settings, as a key for `use`: the block runs again whenever one of them changes. */
 export function defineSettings<const Table extends SettingsTable>(pid: string, table: Table): Settings<Table> {
@@ -88,7 +94,16 @@ export interface Configuration {
 }
 
 /** Each configuration is also a service, with `service.pid` and `service.factoryPid`. A change replaces it. */
-export const Configuration = serviceKey<Configuration>('cruet.config.Configuration');
+export const Configuration = serviceKey<Configuration>('cruet.config.Configuration', {
+  label: 'A configuration',
+  check: members<Configuration>({
+    pid: text,
+    factoryPid: printable,
+    file: printable,
+    values: byName(printable),
+    problem: printable,
+  }),
+});
 
 /** Key to its new value, or to `undefined` to remove it. `${…}` and `$[…]` are references; other text reads back as it is. */
 export type ConfigChanges = Readonly<Record<string, ConfigValue | undefined>>;
@@ -123,7 +138,20 @@ export interface ConfigAdmin {
   /** The methods above trust their caller. Anything done for a user goes through this. */
   accessFor(user: ConfigUser): Promise<ConfigAccess>;
 }
-export const ConfigAdmin = serviceKey<ConfigAdmin>('cruet.config.ConfigAdmin');
+export const ConfigAdmin = serviceKey<ConfigAdmin>('cruet.config.ConfigAdmin', {
+  label: 'The ConfigAdmin service',
+  check: methods<ConfigAdmin>(
+    'list',
+    'get',
+    'refresh',
+    'update',
+    'delete',
+    'settingsOf',
+    'declaredPids',
+    'isSecret',
+    'accessFor',
+  ),
+});
 
 export interface ConfigUser {
   readonly name: string;

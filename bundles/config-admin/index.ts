@@ -13,7 +13,6 @@ import { Memory } from './store/memory.ts';
 import { SecretKeysFile } from './store/secret-keys.ts';
 import { doubtsAboutSystemFiles } from './system-files.ts';
 import { isSame } from './values/entries.ts';
-import { isSetting, patternOf } from './values/settings.ts';
 
 const DEFAULT_POLL_MS = 1000;
 const MIN_POLL_MS = 50;
@@ -102,7 +101,6 @@ function serveDeclarations(
   context.track(SettingsDeclaration, (declaration, scope, { id, bundle }) => {
     // A mistake in another bundle's table must not fail this one.
     try {
-      checkDeclaration(declaration);
       const target = targetOf(declaration);
       const secrets = memory.declared.get(target)?.secrets ?? [];
       scope.add(declarations.add(bundle.symbolicName, declaration));
@@ -118,12 +116,4 @@ function serveDeclarations(
     if (type === 'started') forgetUninstalled();
     if (type === 'property') reevaluate([...new Set([...configurations.pids(), ...declarations.pids()])]);
   });
-}
-
-function checkDeclaration({ pid, factory, table }: SettingsDeclaration): void {
-  if (typeof pid !== 'string' || pid === '') throw new TypeError('the PID must be a name, such as acme.mailer.');
-  if (factory && /[-~]/.test(pid)) throw new TypeError(`a factory PID cannot hold - or ~, as ${pid} does.`);
-  const key = Object.keys(table).find((each) => !isSetting(table[each]));
-  if (key !== undefined) throw new TypeError(`${key} needs a type: string, integer, number, boolean or list.`);
-  Object.values(table).forEach(patternOf);
 }

@@ -1,4 +1,5 @@
 import { type FetchOptions, serviceKey } from 'cruet';
+import { methods } from '../../lib/services/shape.ts';
 
 /** `Installed`: a bundle of it is missing or cannot run. `Resolved`: a bundle of it is stopped. */
 export type FeatureState = 'Uninstalled' | 'Installed' | 'Resolved' | 'Started';
@@ -119,7 +120,21 @@ export interface Features {
   /** Reads one descriptor again, or all. What is installed stays as it is. */
   refreshRepositories(nameOrUrl?: string, options?: ChangeOptions): Promise<FeatureOutcome>;
 }
-export const Features = serviceKey<Features>('cruet.features.Features');
+export const Features = serviceKey<Features>('cruet.features.Features', {
+  label: 'The Features service',
+  check: methods<Features>(
+    'list',
+    'get',
+    'install',
+    'uninstall',
+    'start',
+    'stop',
+    'repositories',
+    'addRepository',
+    'removeRepository',
+    'refreshRepositories',
+  ),
+});
 
 export type FeatureEvent =
   | { readonly type: 'installed' | 'uninstalled'; readonly name: string; readonly version: string }
@@ -129,4 +144,7 @@ export type FeatureEvent =
 export interface FeatureListener {
   onEvent(event: FeatureEvent): unknown;
 }
-export const FeatureListener = serviceKey<FeatureListener>('cruet.features.FeatureListener');
+export const FeatureListener = serviceKey<FeatureListener>('cruet.features.FeatureListener', {
+  label: 'A feature listener',
+  check: methods<FeatureListener>('onEvent'),
+});

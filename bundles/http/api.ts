@@ -2,6 +2,8 @@ import type { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { serviceKey } from 'cruet';
 import type { Identity } from 'cruet/security';
+import { listOf, members, text } from '../../lib/services/shape.ts';
+import { checkRoute } from './route-check.ts';
 
 /** Who sent a request. A Hono app sees it as `c.env`. */
 export interface Caller {
@@ -38,11 +40,14 @@ export interface Route {
    */
   upgrade?(request: IncomingMessage, socket: Duplex, head: Buffer, caller: Caller): unknown;
 }
-export const Route = serviceKey<Route>('cruet.http.Route');
+export const Route = serviceKey<Route>('cruet.http.Route', { label: 'A route', dispensable: true, check: checkRoute });
 
 /** Provided while the server listens, and anew when it moves. */
 export interface HttpServer {
   /** Such as `http://127.0.0.1:8181`. */
   readonly urls: readonly string[];
 }
-export const HttpServer = serviceKey<HttpServer>('cruet.http.HttpServer');
+export const HttpServer = serviceKey<HttpServer>('cruet.http.HttpServer', {
+  label: 'The HttpServer service',
+  check: members<HttpServer>({ urls: listOf(text) }),
+});

@@ -1,12 +1,12 @@
-import { type BundleContext, type BundleEvent, CruetError } from 'cruet';
+import type { BundleContext, BundleEvent } from 'cruet';
 import { Route } from './api.ts';
 import { type Hub, type Mount, notifyWatchers, until } from './hub.ts';
 import { Refusal, unavailable } from './refusal.ts';
+import { pathOf } from './route-check.ts';
 
 /** The time for a `use` block to run again, or for a failed update to begin its rollback. */
 const GRACE_MS = 250;
 const MAX_WAITING = 10_000;
-const PATH = /^(\/[\w.~@:+-]+)*$/;
 
 /** Keeps the hub's routes in step with the services. */
 export function trackRoutes(context: BundleContext, hub: Hub): void {
@@ -14,7 +14,7 @@ export function trackRoutes(context: BundleContext, hub: Hub): void {
   for (const id of hub.returning) if (context.framework.bundle(id)?.state === 'Active') hub.returning.delete(id);
   context.on('bundle', (event) => event.bundle.id !== context.bundle.id && follow(hub, leaving, event));
   context.track(Route, (route, scope, reference) => {
-    const mount = { path: checkedPath(route), reference };
+    const mount = { path: pathOf(route), reference };
     hub.mounts.add(mount);
     notifyWatchers(hub);
     scope.add(() => {
@@ -23,17 +23,6 @@ export function trackRoutes(context: BundleContext, hub: Hub): void {
       return hub.context && withdraw(hub, mount, !leaving.has(reference.bundle.id));
     });
   });
-}
-
-function checkedPath(route: Route): string {
-  const path = String(route.path).replace(/^\/$|(?<=.)\/$/, '');
-  if (route.path === '' || !PATH.test(path)) {
-    const given = JSON.stringify(route.path);
-    throw new CruetError('BAD_ROUTE', `The path of a route is a plain prefix, such as "/shop", and not ${given}.`);
-  }
-  if (!route.fetch && !route.upgrade)
-    throw new CruetError('BAD_ROUTE', `The route ${route.path} needs a fetch method.`);
-  return path;
 }
 
 function follow(hub: Hub, leaving: Set<number>, { type, bundle, reason }: BundleEvent): void {

@@ -1,4 +1,5 @@
 import { serviceKey } from 'cruet';
+import { methods } from '../../lib/services/shape.ts';
 
 /** From the most to the least talkative. */
 export const LEVELS = ['TRACE', 'DEBUG', 'INFO', 'WARN', 'ERROR', 'FATAL', 'OFF'] as const;
@@ -35,4 +36,7 @@ export interface Log {
   /** Calls the listener with each new entry; it must not log. Returns the function that stops listening. */
   follow(listener: (record: LogRecord) => void): () => void;
 }
-export const Log = serviceKey<Log>('cruet.log.Log');
+export const Log = serviceKey<Log>('cruet.log.Log', {
+  label: 'The Log service',
+  check: methods<Log>('levels', 'levelOf', 'setLevel', 'records', 'clear', 'follow'),
+});

@@ -22,7 +22,8 @@ export class LogService implements Log, LogSink {
   readonly #cache: SettingsCache;
   #settings = DEFAULTS;
   #problems: readonly string[] = [];
-  #levelChange: Promise<unknown> = Promise.resolve();
+  /** The latest change, and the id of the ConfigAdmin that it goes through. */
+  #levelChange: { done: Promise<unknown>; admin?: number } = { done: Promise.resolve() };
 
   constructor(context: BundleContext, journal: Journal) {
     const { framework, bundle } = context;
@@ -81,8 +82,11 @@ export class LogService implements Log, LogSink {
 
   setLevel(logger: string, level: Level | undefined, options: { author: string }): Promise<{ kept: boolean }> {
     // In turn, because the keys for a new logger depend on those already taken.
-    const change = this.#levelChange.then(() => this.#setLevel(this.#canonical(logger), level, options));
-    this.#levelChange = change.catch(() => undefined);
+    const admin = this.#context.references(ConfigAdmin)[0]?.id;
+    // A ConfigAdmin that has gone may never answer.
+    const turn = admin === this.#levelChange.admin ? this.#levelChange.done : Promise.resolve();
+    const change = turn.then(() => this.#setLevel(this.#canonical(logger), level, options));
+    this.#levelChange = { done: change.catch(() => undefined), admin };
     return change;
   }
 

@@ -1,5 +1,7 @@
 import { serviceKey } from 'cruet';
 import type { Identity } from 'cruet/security';
+import { members, method, methods, printable } from '../../lib/services/shape.ts';
+import { checkMBean } from './server/mbean-check.ts';
 
 /** Shaped as Jolokia writes tables. On the way out, it is nested by its index where that is made of plain values. */
 export interface MBeanTable {
@@ -110,7 +112,11 @@ export interface MBean {
   readonly operations?: Readonly<Record<string, MBeanOperation | readonly MBeanOperation[]>>;
   readonly notifications?: MBeanNotifications;
 }
-export const MBean = serviceKey<MBean>('cruet.management.MBean');
+export const MBean = serviceKey<MBean>('cruet.management.MBean', {
+  label: 'An MBean',
+  dispensable: true,
+  check: checkMBean,
+});
 
 /** `live`: a failure calls for a restart of the process. `ready`: it should get no traffic for now. */
 export type HealthKind = 'live' | 'ready';
@@ -122,7 +128,10 @@ export interface HealthCheck {
   /** It fails by throwing, by giving `false` or `healthy: false`, or by taking too long, which aborts `signal`. */
   check(signal: AbortSignal): HealthVerdict | Promise<HealthVerdict>;
 }
-export const HealthCheck = serviceKey<HealthCheck>('cruet.management.HealthCheck');
+export const HealthCheck = serviceKey<HealthCheck>('cruet.management.HealthCheck', {
+  label: 'A health check',
+  check: members<HealthCheck>({ name: printable, kind: printable, check: method }),
+});
 
 export type HealthVerdict = boolean | { readonly healthy: boolean; readonly message?: string } | undefined | void;
 
@@ -145,4 +154,7 @@ export interface Health {
   /** Runs the checks side by side: by default all, or those of one bundle. Never rejects. */
   check(options?: { kind?: HealthKind; bundleId?: number }): Promise<HealthReport>;
 }
-export const Health = serviceKey<Health>('cruet.management.Health');
+export const Health = serviceKey<Health>('cruet.management.Health', {
+  label: 'The Health service',
+  check: methods<Health>('check'),
+});

@@ -41,21 +41,27 @@ async function runCheck(
   const giveUp = (): void => controller.abort(new Error(`No answer within ${TIME_LIMIT_MS / 1000} seconds`));
   const timer = setTimeout(giveUp, TIME_LIMIT_MS);
   stopped.addEventListener('abort', giveUp);
-  const verdict = await new Promise<HealthVerdict>((resolve, reject) => {
+  const { healthy, message } = await new Promise<HealthVerdict>((resolve, reject) => {
     controller.signal.addEventListener('abort', () => reject(controller.signal.reason));
     Promise.resolve(reference.run((check) => check.check(controller.signal))).then(resolve, reject);
-  }).catch((error) => ({ healthy: false, message: messageOf(error) }));
+  })
+    .then(readVerdict)
+    .catch((error) => ({ healthy: false, message: messageOf(error) }));
   clearTimeout(timer);
   stopped.removeEventListener('abort', giveUp);
-  const { healthy, message = '' } = verdict && typeof verdict === 'object' ? verdict : { healthy: verdict !== false };
   return {
     name: String(service.name),
     kind: service.kind ?? 'ready',
     bundle: { id: bundle.id, name: bundle.name },
-    healthy: healthy === true,
-    message: framework.maskSecrets(String(message)),
+    healthy,
+    message: framework.maskSecrets(message),
     durationMs: Math.round(performance.now() - began),
   };
+}
+
+function readVerdict(verdict: HealthVerdict): { healthy: boolean; message: string } {
+  const { healthy, message = '' } = verdict && typeof verdict === 'object' ? verdict : { healthy: verdict !== false };
+  return { healthy: healthy === true, message: String(message) };
 }
 
 function standardChecks(framework: Framework): HealthCheck[] {

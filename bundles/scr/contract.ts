@@ -1,6 +1,7 @@
 // Each bundle carries a compiled copy of the other side of this contract, stored across upgrades of Cruet.
 // Fields may be added, as optional ones. Any other change needs a new key, and the old one must still be read.
 import { type Need, serviceKey } from 'cruet';
+import { methods } from '../../lib/services/shape.ts';
 
 export interface ComponentNeed {
   /** The class and parameter that ask for it. */
@@ -36,4 +37,7 @@ export interface ComponentControl {
   /** Enabling a component that has failed tries it again. */
   setEnabled(enabled: boolean): Promise<void>;
 }
-export const ComponentControl = serviceKey<ComponentControl>('cruet.scr.ComponentControl');
+export const ComponentControl = serviceKey<ComponentControl>('cruet.scr.ComponentControl', {
+  label: 'A component',
+  check: methods<ComponentControl>('describe', 'setEnabled'),
+});

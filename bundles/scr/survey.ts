@@ -1,7 +1,8 @@
 import { type Bundle, type BundleContext, type ServiceReference, serviceKey } from 'cruet';
-import { ComponentControl, type ComponentInstance, type ComponentNeed } from './contract.ts';
+import { within } from '../../lib/services/within.ts';
+import { ComponentControl, type ComponentInstance, type ComponentNeed, type ComponentReport } from './contract.ts';
 
-/** A worker that is stuck must not hold up the listing of the others. */
+/** A component that is stuck or faulty must not hold up the listing of the others. */
 const ANSWER_MS = 2000;
 
 /** Worst first: a component is in the worst state of its instances. */
@@ -24,16 +25,24 @@ export function componentsIn(context: BundleContext): Component[] {
   return context.references(ComponentControl).sort((a, b) => a.bundle.id - b.bundle.id || a.id - b.id);
 }
 
-export function nameOf({ properties }: Component): string {
-  return String(properties['component.name']);
+export function nameOf({ id, properties }: Component): string {
+  const name = properties['component.name'];
+  return typeof name === 'string' ? name : `component ${id}`;
 }
 
 export async function survey(context: BundleContext, component: Component): Promise<Survey> {
   const { id, bundle } = component;
   const known = { id, name: nameOf(component), bundle: { id: bundle.id, name: bundle.name } };
-  const report = await answerOf(component.run((control) => control.describe()));
-  if (!report) return { ...known, state: 'UNKNOWN', provides: [], needs: [], instances: [] };
+  const described = (async () => summarise(context, bundle, await component.run((control) => control.describe())))();
+  const summary = await within(ANSWER_MS, described).catch(() => undefined);
+  return { ...known, ...(summary ?? { state: 'UNKNOWN', provides: [], needs: [], instances: [] }) };
+}
 
+function summarise(
+  context: BundleContext,
+  bundle: Bundle,
+  report: ComponentReport,
+): Pick<Survey, 'state' | 'provides' | 'needs' | 'instances'> {
   const needs = report.needs.map((need) => ({ ...need, providers: providersOf(context, bundle, need) }));
   const satisfied = !needs.some(isUnmet);
   const instances = report.instances.map((instance): Survey['instances'][number] => {
@@ -46,7 +55,7 @@ export async function survey(context: BundleContext, component: Component): Prom
   });
   const worst = STATES.find((state) => instances.some((instance) => instance.state === state));
   const state = report.enabled ? (worst ?? (satisfied ? 'ACTIVATING' : 'UNSATISFIED')) : 'DISABLED';
-  return { ...known, state, provides: report.provides, needs, instances };
+  return { state, provides: report.provides, needs, instances };
 }
 
 export function isUnmet({ cardinality, providers }: Survey['needs'][number]): boolean {
@@ -70,12 +79,4 @@ function providersOf(context: BundleContext, user: Bundle, need: ComponentNeed):
   }
   const used = need.cardinality === 'many' ? found : found.slice(0, 1);
   return [...new Set(used.map(({ bundle }) => `${bundle.name} (${bundle.id})`))];
-}
-
-function answerOf<T>(question: Promise<T>): Promise<T | undefined> {
-  let timer: NodeJS.Timeout;
-  const late = new Promise<undefined>((resolve) => {
-    timer = setTimeout(() => resolve(undefined), ANSWER_MS);
-  });
-  return Promise.race([question.catch(() => undefined), late]).finally(() => clearTimeout(timer));
 }

@@ -1,4 +1,5 @@
 import { serviceKey } from 'cruet';
+import { members, method, methods, text } from '../../lib/services/shape.ts';
 
 /** Who is behind a console or a request. Plain data, so it outlives a restart of the security bundle. */
 export interface Identity {
@@ -34,7 +35,10 @@ export interface Realm {
   /** The account as it is now, or `undefined` once it is gone. */
   lookUp(user: string, proof: string | undefined): Promise<Account | undefined>;
 }
-export const Realm = serviceKey<Realm>('cruet.security.Realm');
+export const Realm = serviceKey<Realm>('cruet.security.Realm', {
+  label: 'A realm',
+  check: members<Realm>({ name: text, authenticate: method, lookUp: method }),
+});
 
 export interface LoginRequest {
   readonly realm: string;
@@ -90,4 +94,7 @@ export interface Security {
   loginCounts(): { accepted: number; refused: number };
   audit(event: AuditEvent): void;
 }
-export const Security = serviceKey<Security>('cruet.security.Security');
+export const Security = serviceKey<Security>('cruet.security.Security', {
+  label: 'The Security service',
+  check: methods<Security>('login', 'knowsKey', 'rolesOf', 'permitsCommand', 'permitsMBean', 'loginCounts', 'audit'),
+});

@@ -1,10 +1,14 @@
 import { type BundleContext, CruetError, messageOf } from 'cruet';
+import { listOf, members, printable, text } from '../../lib/services/shape.ts';
 import { type Account, type AuditEvent, type Identity, type LoginRequest, Realm } from './api.ts';
 import type { Backoff } from './backoff.ts';
 import { quoteName } from './quote.ts';
 import { withImpliedRoles } from './roles.ts';
 
 const REALM_TIME_LIMIT_MS = 20_000;
+
+/** Roles given as one string would match by any part of it. */
+const accountShape = members<Account>({ roles: listOf(text), groups: printable, proof: printable });
 
 /** Logs users in through the realms, and tells whether a login still stands. */
 export class Logins {
@@ -93,7 +97,9 @@ export class Logins {
     const timer = setTimeout(giveUp, REALM_TIME_LIMIT_MS);
     signal.addEventListener('abort', giveUp);
     try {
-      return (await Promise.race([reference.run(question), unanswered])) || undefined;
+      const account = (await Promise.race([reference.run(question), unanswered])) || undefined;
+      if (account) accountShape(account, 'account');
+      return account;
     } finally {
       clearTimeout(timer);
       signal.removeEventListener('abort', giveUp);

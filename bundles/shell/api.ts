@@ -1,5 +1,7 @@
 import { serviceKey } from 'cruet';
 import type { Identity } from 'cruet/security';
+import { methods } from '../../lib/services/shape.ts';
+import { validateCommand } from './commands/declaration.ts';
 
 interface ParameterTypes {
   string: string;
@@ -159,7 +161,11 @@ interface CommandDeclaration<A extends Arguments, O extends Options> {
 export interface Command extends CommandDeclaration<Arguments, Options> {
   run(invocation: Invocation): CommandResult | Promise<CommandResult>;
 }
-export const Command = serviceKey<Command>('cruet.shell.Command');
+export const Command = serviceKey<Command>('cruet.shell.Command', {
+  label: 'A command',
+  dispensable: true,
+  check: validateCommand,
+});
 
 /** Gives `run` the types of the declared arguments and options. */
 export function defineCommand<
@@ -202,4 +208,7 @@ export interface Shell {
   /** Runs one command line, and gives its exit status once all output is written. */
   execute(channel: Channel, commandLine: string): Promise<number>;
 }
-export const Shell = serviceKey<Shell>('cruet.shell.Shell');
+export const Shell = serviceKey<Shell>('cruet.shell.Shell', {
+  label: 'The Shell service',
+  check: methods<Shell>('interact', 'execute'),
+});

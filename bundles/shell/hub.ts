@@ -1,7 +1,8 @@
 import type { BundleContext, ServiceReference } from 'cruet';
 import type { Security } from 'cruet/security';
+import { within } from '../../lib/services/within.ts';
 import type { Command } from './api.ts';
-import { Condition, within } from './io/cancellation.ts';
+import { Condition } from './io/cancellation.ts';
 import { DEFAULT_SETTINGS, type ShellSettings } from './settings.ts';
 
 /** How long running commands may take to finish by themselves when the shell stops, and again once told to end. */

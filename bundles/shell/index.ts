@@ -1,7 +1,7 @@
-import { type BundleContext, messageOf, type Scope, type ServiceReference } from 'cruet';
+import type { BundleContext, Scope, ServiceReference } from 'cruet';
 import { Security } from 'cruet/security';
 import { Command, Shell } from './api.ts';
-import { fullName, validateCommand } from './commands/declaration.ts';
+import { fullName } from './commands/declaration.ts';
 import { runLocalConsole } from './console/local-console.ts';
 import { createHub, HUB_NAME, type Hub, releaseHub } from './hub.ts';
 import { createShell } from './service.ts';
@@ -14,7 +14,7 @@ export function start(context: BundleContext): void {
   const commands: Hub['commands'] = new Map();
   running = Object.assign(hub, { context, commands });
 
-  context.track(Command, (_command, scope, reference) => addCommand(context, commands, reference, scope));
+  context.track(Command, (_command, scope, reference) => addCommand(commands, reference, scope));
   context.use({ security: Security.optional() }, ({ security }, scope) => {
     if (!security) return;
     hub.security = security;
@@ -51,18 +51,7 @@ export function stop(context: BundleContext): void {
   context.handOver(HUB_NAME, running, { keepResources: true, release: releaseHub });
 }
 
-function addCommand(
-  { log }: BundleContext,
-  commands: Hub['commands'],
-  reference: ServiceReference<Command>,
-  scope: Scope,
-): void {
-  try {
-    validateCommand(reference.service);
-  } catch (error) {
-    log.error(`A command of bundle ${reference.bundle.name} is left out: ${messageOf(error)}`);
-    return;
-  }
+function addCommand(commands: Hub['commands'], reference: ServiceReference<Command>, scope: Scope): void {
   const name = fullName(reference.service);
   commands.set(name, [...(commands.get(name) ?? []), reference]);
   scope.add(() => {

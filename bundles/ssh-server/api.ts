@@ -2,6 +2,7 @@ import type { Duplex } from 'node:stream';
 import { type Environment, serviceKey } from 'cruet';
 import type { Identity } from 'cruet/security';
 import type { Invocation } from 'cruet/shell';
+import { members, method, methods, text } from '../../lib/services/shape.ts';
 
 /** The bytes of one SSH channel, untranslated. Any login gets this far: checking roles is up to the provider. */
 export interface SshChannel {
@@ -29,7 +30,10 @@ export interface SshSubsystem {
   /** Gives the exit status, which is sent after all that was written. Throwing gives 1 and the message. */
   serve(channel: SshChannel): Promise<number>;
 }
-export const SshSubsystem = serviceKey<SshSubsystem>('cruet.ssh.Subsystem');
+export const SshSubsystem = serviceKey<SshSubsystem>('cruet.ssh.Subsystem', {
+  label: 'An SSH subsystem',
+  check: members<SshSubsystem>({ name: text, serve: method }),
+});
 
 /** Takes remote command lines, such as `scp -t /deploy`, before the shell sees them. The best-ranked claim wins. */
 export interface SshExecHandler {
@@ -37,7 +41,10 @@ export interface SshExecHandler {
   /** As for a subsystem. */
   serve(channel: SshChannel, commandLine: string): Promise<number>;
 }
-export const SshExecHandler = serviceKey<SshExecHandler>('cruet.ssh.ExecHandler');
+export const SshExecHandler = serviceKey<SshExecHandler>('cruet.ssh.ExecHandler', {
+  label: 'An SSH exec handler',
+  check: methods<SshExecHandler>('claims', 'serve'),
+});
 
 /** The agent of a user who logged in with `ssh -A`. */
 export interface ForwardedAgent {
@@ -64,4 +71,7 @@ export interface SshClient {
   /** Joins a running command, whose user must be an admin, to another container. Gives the remote exit status. */
   visit(invocation: Invocation, visit: SshVisit): Promise<number>;
 }
-export const SshClient = serviceKey<SshClient>('cruet.ssh.Client');
+export const SshClient = serviceKey<SshClient>('cruet.ssh.Client', {
+  label: 'The SshClient service',
+  check: methods<SshClient>('visit'),
+});

@@ -4,6 +4,7 @@ import { type Channel, Shell } from 'cruet/shell';
 import { requireCommandToFit } from '../../lib/ssh/command-limit.ts';
 import { ACCESS_LOST } from './access.ts';
 import { type SshChannel, SshExecHandler, SshSubsystem } from './api.ts';
+import { findExecHandler } from './exec-handlers.ts';
 import { best, type Hub, waitFor } from './hub.ts';
 
 /** How long a session waits for the end of the boot, or for a bundle that is restarting. */
@@ -37,7 +38,7 @@ export async function dispatch(hub: Hub, request: Request, channel: Channel & Ss
   if (request.type === 'exec') {
     const { commandLine } = request;
     requireCommandToFit(commandLine);
-    const handler = await waitFor(hub, (context) => findExecHandler(context, commandLine) ?? null, patiently);
+    const handler = await waitFor(hub, (context) => findExecHandler(context, commandLine), patiently);
     if (handler) {
       return serveWhileProvided(hub, SshExecHandler, handler, channel, (service, raw) =>
         service.serve(raw, commandLine),
@@ -54,18 +55,6 @@ export async function dispatch(hub: Hub, request: Request, channel: Channel & Ss
 
 function findSubsystem(context: BundleContext, name: string): ServiceReference<SshSubsystem> | undefined {
   return context.references(SshSubsystem).find(({ service }) => service.name === name);
-}
-
-function findExecHandler(context: BundleContext, commandLine: string): ServiceReference<SshExecHandler> | undefined {
-  return context.references(SshExecHandler).find((reference) => {
-    try {
-      return reference.run((handler) => handler.claims(commandLine));
-    } catch (error) {
-      // One faulty handler must not stand between the operator and the shell.
-      context.log.warn(`Skipping an SSH exec handler of the bundle ${reference.bundle.id}, which failed`, error);
-      return false;
-    }
-  });
 }
 
 function serveWhileProvided<T>(

@@ -125,6 +125,7 @@ export class RemoteSession {
 }
 
 /** A process keeps eight bits of its status, and a failure must not wrap round to 0. */
-function exitStatus(status: number | undefined): number {
-  return status ? status & 0xff || 1 : 0;
+function exitStatus(status: unknown): number {
+  if (!status) return 0;
+  return (typeof status === 'number' || typeof status === 'string' ? Number(status) & 0xff : 0) || 1;
 }

@@ -1,3 +1,4 @@
+import { methods } from '../../lib/services/shape.ts';
 import { serviceKey } from '../services/key.ts';
 import type { Bundle, InstallOptions, Manifest } from './bundle.ts';
 
@@ -13,7 +14,10 @@ export interface UrlHandler {
   /** Puts the bundle somewhere in `folder`, which the kernel removes later, and gives the path of its file or folder. */
   fetch(url: string, folder: string, options: FetchOptions & { readonly signal: AbortSignal }): Promise<string>;
 }
-export const UrlHandler = serviceKey<UrlHandler>('cruet.UrlHandler');
+export const UrlHandler = serviceKey<UrlHandler>('cruet.UrlHandler', {
+  label: 'A URL handler',
+  check: methods<UrlHandler>('fetch'),
+});
 
 /** A bundle that is fetched, checked and compiled, and not installed. It can be used once. */
 export interface StagedBundle {

@@ -1,3 +1,4 @@
+import { methods } from '../../lib/services/shape.ts';
 import { serviceKey } from '../services/key.ts';
 
 export type LogLevel = 'trace' | 'debug' | 'info' | 'warn' | 'error' | 'fatal';
@@ -21,4 +22,7 @@ export interface LogSink {
   isEnabled(logger: string, level: LogLevel): boolean;
   write(entry: LogEntry): void;
 }
-export const LogSink = serviceKey<LogSink>('cruet.LogSink');
+export const LogSink = serviceKey<LogSink>('cruet.LogSink', {
+  label: 'A log sink',
+  check: methods<LogSink>('isEnabled', 'write'),
+});

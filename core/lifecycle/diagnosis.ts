@@ -10,7 +10,7 @@ export function stateOf(record: BundleRecord, { resolver, reconciler }: Needed):
   if (record.uninstalled) return 'Uninstalled';
   if (run) {
     if (run.phase !== 'running') return run.phase === 'starting' ? 'Starting' : 'Stopping';
-    if (run.blockFailures.length > 0) return 'Failure';
+    if (run.failures.length > 0) return 'Failure';
     return [...run.blocks].some((block) => block.unmet().length > 0) ? 'Waiting' : 'Active';
   }
   if (record.fault !== undefined) return 'Failure';
@@ -23,7 +23,8 @@ export function diagnose(record: BundleRecord, parts: Needed): string[] {
   const { run, latest } = record;
   const causes = run
     ? [
-        ...run.blockFailures,
+        ...run.failures,
+        ...run.refusals.map(({ cause }) => cause),
         ...[...run.trackers].flatMap((tracker) => [...tracker.failures.values()]),
         ...[...run.blocks].flatMap((block) => block.unmet().map(describeUnmet)),
       ]

@@ -180,7 +180,7 @@ export class Operations {
   }
 
   async #start(record: BundleRecord, transient: boolean): Promise<void> {
-    if (record.run?.blockFailures.length) await this.#parts.reconciler.stop(record, 'restart');
+    if (record.run?.failures.length) await this.#parts.reconciler.stop(record, 'restart');
     this.#want(record, true, transient);
     await this.#bringUp([record], 'start');
   }

@@ -9,7 +9,7 @@ import type { Parts } from '../parts.ts';
 import { describeLeftovers, Owner } from '../resources/owner.ts';
 import { Chain } from '../services/chain.ts';
 import type { Lifetime } from '../services/lifetime.ts';
-import type { ServiceRegistry } from '../services/registry.ts';
+import type { Refusal, ServiceEntry, ServiceRegistry } from '../services/registry.ts';
 import { lifetimeFor } from '../services/scope.ts';
 import type { Provision, ScopeHost } from '../services/scope-host.ts';
 import type { Tracker } from '../services/tracker.ts';
@@ -41,6 +41,7 @@ export class BundleRun implements ScopeHost {
   readonly #timeLimitMs: number;
   readonly #lifetime: Lifetime;
   readonly #context: RunContext;
+  readonly #refusals = new Map<ServiceEntry, Refusal>();
   #started: BundleModule | undefined;
   #handedOver = new Map<string, { value: unknown; release(): unknown }>();
   #keepResources = false;
@@ -67,8 +68,21 @@ export class BundleRun implements ScopeHost {
     return this.phase === 'stopping' || this.phase === 'stopped';
   }
 
-  get blockFailures(): string[] {
-    return [...this.blocks].flatMap((block) => block.failure ?? []);
+  /** For each service that it provides and that is left out. */
+  get refusals(): Refusal[] {
+    for (const entry of this.#refusals.keys()) if (!entry.registered) this.#refusals.delete(entry);
+    return [...this.#refusals.values()];
+  }
+
+  /** Why it is in Failure though it runs. */
+  get failures(): string[] {
+    const refused = this.refusals.flatMap(({ cause, failsProvider }) => (failsProvider ? cause : []));
+    return [...[...this.blocks].flatMap((block) => block.failure ?? []), ...refused];
+  }
+
+  onRefused(entry: ServiceEntry, refusal: Refusal): void {
+    this.#refusals.set(entry, refusal);
+    this.log.error(refusal.cause);
   }
 
   /** Resolves when `start` has returned and the blocks that it enabled have run. */

@@ -90,7 +90,7 @@ export class Runner {
             return describeFailure(error);
           },
         );
-      const cause = thrown ?? run.blockFailures[0];
+      const cause = thrown ?? run.failures[0];
       // It is stored, and shown to whoever asked for the start.
       const failure = cause && this.#parts.secrets.mask(cause);
       if (failure !== undefined && (thrown !== undefined || strict)) await this.#abandon(run, failure);

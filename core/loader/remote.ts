@@ -3,11 +3,13 @@ import { maskUrls } from '../../lib/text/redaction.ts';
 import { type FetchOptions, UrlHandler } from '../contracts/locations.ts';
 import type { ServiceReference } from '../contracts/scope.ts';
 import { CruetError } from '../errors.ts';
+import { GRACE_MS } from '../resources/stopped-calls.ts';
 import type { ServiceRegistry } from '../services/registry.ts';
+import { queryFor } from '../services/scope.ts';
 import { type Source, sourceAt } from './source.ts';
 
 export function handlerFor(url: string, registry: ServiceRegistry): ServiceReference<UrlHandler> | undefined {
-  const handlers = registry.find({ key: UrlHandler.id }) as ServiceReference<UrlHandler>[];
+  const handlers = registry.find(queryFor(UrlHandler)) as ServiceReference<UrlHandler>[];
   return handlers.find(({ properties }) => [properties['url.handler.protocol']].flat().includes(schemeOf(url)));
 }
 
@@ -27,9 +29,26 @@ export async function fetchSource(
     );
   }
   await mkdir(folder, { recursive: true, mode: 0o700 });
-  const path = await handler.run((service) => service.fetch(url, folder, { signal, onProgress }));
+  const fetched = handler.run(async (service) => service.fetch(url, folder, { signal, onProgress }));
+  const path = await soonAfterAbort(fetched, signal);
   signal.throwIfAborted();
+  if (typeof path !== 'string') {
+    throw new CruetError(
+      'INVALID_LOCATION',
+      `The URL handler of bundle ${handler.bundle.name} gave no path. Its fetch must return where it put the bundle.`,
+    );
+  }
   return sourceAt(path, maskUrls(url));
+}
+
+/** A handler that ignores the signal must not hold up its caller, who may be holding up other changes. */
+function soonAfterAbort<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const giveUp = (): void => void setTimeout(reject, GRACE_MS, signal.reason).unref();
+    if (signal.aborted) giveUp();
+    signal.addEventListener('abort', giveUp);
+    void work.then(resolve, reject).then(() => signal.removeEventListener('abort', giveUp));
+  });
 }
 
 function schemeOf(url: string): string {

@@ -1,10 +1,12 @@
 import type { Bundle } from '../contracts/bundle.ts';
 import type { ServiceProperties, ServiceReference } from '../contracts/scope.ts';
+import { messageOf } from '../errors.ts';
 import type { Events } from '../events.ts';
 import type { Owner } from '../resources/owner.ts';
 import type { Link } from './chain.ts';
 import { parseFilterTree } from './filter.ts';
 import { type FilterNode, matchesNode } from './filter-match.ts';
+import type { ServiceContract } from './key.ts';
 import { unlessWorkIsLost } from './pending-call.ts';
 import { PropertyIndex } from './property-index.ts';
 
@@ -17,6 +19,7 @@ export interface Query {
   readonly filter?: FilterNode;
   /** Only the answers to this request. */
   readonly request?: number;
+  readonly contract?: ServiceContract<unknown>;
 }
 
 export interface Watcher {
@@ -34,9 +37,16 @@ interface Watch {
 
 type Index = PropertyIndex<ServiceEntry>;
 
-interface Provider {
+export interface Refusal {
+  readonly cause: string;
+  readonly failsProvider: boolean;
+}
+
+export interface Provider {
   readonly bundle: Bundle;
   readonly owner: Owner;
+  /** Hears why one of its services is left out. */
+  onRefused(entry: ServiceEntry, refusal: Refusal): void;
 }
 
 export class ServiceEntry<T = unknown> implements ServiceReference<T> {
@@ -46,6 +56,7 @@ export class ServiceEntry<T = unknown> implements ServiceReference<T> {
   properties = NO_PROPERTIES;
   ranking = 0;
   registered = true;
+  #standing: 'unchecked' | 'accepted' | 'refused' = 'unchecked';
   readonly #provider: Provider;
   readonly #registry: ServiceRegistry;
   #placeInKey: Link<ServiceEntry> | undefined;
@@ -75,6 +86,26 @@ export class ServiceEntry<T = unknown> implements ServiceReference<T> {
     });
   }
 
+  /** The first key with a contract decides, be it the provider's or a user's. Until then, the service is offered. */
+  meets(contract: ServiceContract<unknown> | undefined): boolean {
+    if (contract && this.#standing === 'unchecked') {
+      this.#standing = 'accepted';
+      try {
+        if (this.bundle !== this.#registry.uncheckedBundle) contract.check(this.service);
+      } catch (error) {
+        this.refuse(contract, messageOf(error));
+      }
+    }
+    return this.#standing !== 'refused';
+  }
+
+  /** From now on no look-up finds it. */
+  refuse({ label, dispensable }: Omit<ServiceContract<unknown>, 'check'>, problem: string): void {
+    this.#standing = 'refused';
+    const cause = `${label} of bundle ${this.bundle.name} is left out: ${problem}`;
+    this.#provider.onRefused(this, { cause, failsProvider: !dispensable });
+  }
+
   join(ofKey: Index, all: Index): void {
     this.#placeInKey = ofKey.add(this);
     this.#placeInAll = all.add(this);
@@ -102,6 +133,8 @@ export class ServiceEntry<T = unknown> implements ServiceReference<T> {
 }
 
 export class ServiceRegistry {
+  /** The bundle through which a test provides its stand-ins, which need only the members that the test uses. */
+  uncheckedBundle: Bundle | undefined;
   readonly #events: Events;
   readonly #all = new PropertyIndex<ServiceEntry>();
   readonly #byKey = new Map<string, Index>();
@@ -232,5 +265,5 @@ function answersTo(request: number): FilterNode {
 
 function satisfies(entry: ServiceEntry, query: Query): boolean {
   if (query.request !== undefined && entry.properties[REQUEST_PROPERTY] !== query.request) return false;
-  return !query.filter || matchesNode(query.filter, entry.properties);
+  return entry.meets(query.contract) && (!query.filter || matchesNode(query.filter, entry.properties));
 }

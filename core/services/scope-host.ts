@@ -1,9 +1,7 @@
-import type { Bundle } from '../contracts/bundle.ts';
 import type { Scope } from '../contracts/scope.ts';
 import type { Events } from '../events.ts';
-import type { Owner } from '../resources/owner.ts';
 import type { Chain } from './chain.ts';
-import type { ServiceEntry, ServiceRegistry } from './registry.ts';
+import type { Provider, ServiceEntry, ServiceRegistry } from './registry.ts';
 import type { Tracker } from './tracker.ts';
 import type { UseBlock } from './use-block.ts';
 
@@ -19,11 +17,9 @@ export class Provision {
 }
 
 /** The run of a bundle, as its scopes see it. */
-export interface ScopeHost {
+export interface ScopeHost extends Provider {
   readonly registry: ServiceRegistry;
   readonly events: Events;
-  readonly bundle: Bundle;
-  readonly owner: Owner;
   readonly stopping: boolean;
   readonly provided: Chain<Provision>;
   readonly blocks: Set<UseBlock>;

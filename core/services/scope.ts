@@ -8,7 +8,7 @@ import type {
   ServiceRegistration,
 } from '../contracts/scope.ts';
 import { parseFilterTree } from './filter.ts';
-import type { Need, ServiceKey, ServicesOf } from './key.ts';
+import { contractOf, type Need, type ServiceKey, type ServicesOf } from './key.ts';
 import { CLOSED, Lifetime } from './lifetime.ts';
 import type { Query, ServiceEntry, ServiceRegistry } from './registry.ts';
 import { Provision, type ScopeHost } from './scope-host.ts';
@@ -27,7 +27,8 @@ export function queryFor(need: Need): Query {
   if (typeof need?.id !== 'string') {
     throw new TypeError("Expected a service key, made by serviceKey('id') or imported from a bundle's API");
   }
-  return { key: need.id, filter: need.ldapFilter === undefined ? undefined : parseFilterTree(need.ldapFilter) };
+  const filter = need.ldapFilter === undefined ? undefined : parseFilterTree(need.ldapFilter);
+  return { key: need.id, filter, contract: contractOf(need) };
 }
 
 class Provided implements ServiceRegistration {
@@ -74,7 +75,7 @@ export class BundleScope implements Scope {
   }
 
   provide<T>(key: ServiceKey<T>, service: T, properties?: ServiceProperties): ServiceRegistration {
-    const id = queryFor(key).key;
+    const { key: id, contract } = queryFor(key);
     if (service === undefined) throw new TypeError(`provide() was given no service for ${id}`);
     if (this.#ending) return NEVER_REGISTERED;
     const host = this.#host;
@@ -86,6 +87,7 @@ export class BundleScope implements Scope {
         host.provided.remove(link);
         return host.registry.unregister(entry);
       });
+      if (contract) entry.meets(contract);
     };
     const entry = host.registry.register(host, id, service, properties, prepare);
     return new Provided(entry, registration, host.registry);

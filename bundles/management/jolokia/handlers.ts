@@ -1,4 +1,5 @@
 import { CruetError, messageOf } from 'cruet';
+import { within } from '../../../lib/services/within.ts';
 import type { MBeanType } from '../api.ts';
 import type { Connection } from '../server/connection.ts';
 import { describe } from '../server/description.ts';
@@ -13,6 +14,8 @@ import { valueAt, withValueAt } from './inner-path.ts';
 import { type JolokiaRequest, MAX_BULK, type Processing, pathIn, textIn } from './request.ts';
 
 export const NOT_MODIFIED = Symbol('not modified');
+/** A pattern reads the MBeans of many bundles, and one that hangs must not cost the others. */
+const PATTERN_READ_MS = 10_000;
 
 /** One request, and what it is answered with. */
 export interface Task {
@@ -45,18 +48,40 @@ export async function read(task: Task): Promise<unknown> {
   const values = new Map<string, unknown>();
   for (const entry of entries) {
     const names = readableNames(entry).filter((each) => wanted.length === 0 || wanted.includes(each));
-    if (names.length > 0) values.set(entry.name.format(processing.canonicalNaming), await readMany(task, entry, names));
+    if (names.length > 0)
+      values.set(entry.name.format(processing.canonicalNaming), await readMany(task, entry, names, readInTime));
   }
   if (values.size === 0)
     throw new CruetError(NO_ATTRIBUTE, `No MBean that matches ${cited(name)} has such an attribute.`);
   return answer(task, values);
 }
 
-async function readMany({ connection, processing }: Task, entry: Entry, names: readonly string[]): Promise<object> {
+function readWithoutLimit(connection: Connection, entry: Entry, name: string): Promise<unknown> {
+  return connection.read(entry, name);
+}
+
+async function readInTime(connection: Connection, entry: Entry, name: string): Promise<unknown> {
+  const answered = await within(
+    PATTERN_READ_MS,
+    connection.read(entry, name).then((value) => ({ value })),
+  );
+  if (answered) return answered.value;
+  throw new CruetError(
+    'TIMED_OUT',
+    `${name} of ${entry.name.format()} gave no answer within ${PATTERN_READ_MS / 1000} seconds. Read it by name.`,
+  );
+}
+
+async function readMany(
+  { connection, processing }: Task,
+  entry: Entry,
+  names: readonly string[],
+  readOne = readWithoutLimit,
+): Promise<object> {
   const values = new Map<string, unknown>();
   for (const name of names) {
     try {
-      const value = (await connection.read(entry, name)) ?? null;
+      const value = (await readOne(connection, entry, name)) ?? null;
       const asText = processing.longsAsText && attributeOf(entry, name, 'get').type === 'long';
       values.set(name, asText ? toJson(value, processing, 'long') : value);
     } catch (error) {

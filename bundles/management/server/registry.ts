@@ -3,7 +3,6 @@ import { MBean, type MBeanNotification } from '../api.ts';
 import { cited, NO_MBEAN } from './errors.ts';
 import { ObjectName } from './object-name.ts';
 import { type Signature, signaturesOf } from './signatures.ts';
-import { TYPES } from './types.ts';
 
 export interface Entry {
   readonly name: ObjectName;
@@ -36,7 +35,7 @@ export class Registry {
   constructor(context: BundleContext) {
     this.#context = context;
     context.track(MBean, (mbean, scope, reference) => {
-      const entry = { name: checkedName(mbean), reference, signatures: signaturesOf(mbean) };
+      const entry = { name: new ObjectName(String(mbean.name)), reference, signatures: signaturesOf(mbean) };
       const key = entry.name.format(true);
       const rivals = this.#entries.get(key) ?? [];
       if (rivals[0]) context.log.warn(`${key} is provided by ${rivals[0].reference.bundle.name} already`);
@@ -112,27 +111,4 @@ export class Registry {
       return report(error);
     }
   }
-}
-
-/** Bundles in plain JavaScript get no help from the types, so this says what is wrong. */
-function checkedName(mbean: MBean): ObjectName {
-  const name = new ObjectName(String(mbean.name));
-  const demand = (holds: unknown, problem: string): void => {
-    if (!holds) throw new CruetError('BAD_MBEAN', `The MBean ${mbean.name} ${problem}.`);
-  };
-  const demandType = (type: string, what: string): void =>
-    demand(Object.hasOwn(TYPES, type), `must give ${what} one of the types ${Object.keys(TYPES).join(', ')}`);
-  demand(!name.isPattern && name.domain !== '', 'needs a name with a domain and without wildcards');
-  for (const [key, attribute] of Object.entries(mbean.attributes ?? {})) {
-    demandType(attribute.type, key);
-    demand(typeof (attribute.get ?? attribute.set) === 'function', `needs a get or a set function for ${key}`);
-  }
-  for (const [key, overloads] of Object.entries(mbean.operations ?? {})) {
-    for (const { run, returns = 'string', parameters = {} } of [overloads].flat()) {
-      demand(typeof run === 'function', `needs a run function for ${key}`);
-      demandType(returns, `the result of ${key}`);
-      for (const [parameter, { type }] of Object.entries(parameters)) demandType(type, `${parameter} of ${key}`);
-    }
-  }
-  return name;
 }

@@ -1,8 +1,9 @@
 import type { AuditEvent, Identity, Security } from 'cruet/security';
+import { within } from '../../../lib/services/within.ts';
 import { escapeControls } from '../../../lib/text/log-format.ts';
 import { Failure } from '../failures.ts';
 import type { Hub } from '../hub.ts';
-import { cancellation, within } from '../io/cancellation.ts';
+import { cancellation } from '../io/cancellation.ts';
 import { type Declaration, roleOf } from './declaration.ts';
 
 /** How long after the Security service went away it is taken to be restarting. */

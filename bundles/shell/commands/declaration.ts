@@ -1,4 +1,5 @@
-import type { Command, Option, Parameter } from '../api.ts';
+import { byName, members, optional, printable, type Shape } from '../../../lib/services/shape.ts';
+import type { Argument, Command, Option, Parameter } from '../api.ts';
 
 /** A command without its code. */
 export type Declaration = Omit<Command, 'run'> & {
@@ -8,6 +9,38 @@ export type Declaration = Omit<Command, 'run'> & {
 
 const NAME = /^[\p{L}\p{N}_][\p{L}\p{N}_.-]*$/u;
 const TYPES = ['string', 'integer', 'number', 'boolean'];
+
+const parameterShape = members<Argument & Option>({
+  description: printable,
+  type: printable,
+  required: printable,
+  many: printable,
+  default: printable,
+  choices: printable,
+  secret: printable,
+  readOnly: printable,
+  complete: printable,
+  verbatim: printable,
+  flags: printable,
+});
+
+/** A list is the usual slip, and has a message of its own. */
+const parametersShape: Shape = (value, path) =>
+  void (Array.isArray(value) || optional(byName(parameterShape))(value, path));
+
+/** That every member can be read and shown. `validateCommand` says what each must be. */
+const commandShape = members<Command>({
+  scope: printable,
+  name: printable,
+  description: printable,
+  details: printable,
+  role: printable,
+  readOnly: printable,
+  listing: printable,
+  arguments: parametersShape,
+  options: parametersShape,
+  run: printable,
+});
 
 const LISTING_OPTIONS: Readonly<Record<string, Option>> = {
   json: { type: 'boolean', description: 'Prints JSON' },
@@ -48,6 +81,7 @@ export function optionsOf(command: Declaration): FlaggedOption[] {
 /** Bundles in plain JavaScript get no help from the types, so this says what is wrong. */
 export function validateCommand(command: Command): void {
   if (typeof command !== 'object' || command === null) throw new Error('it is not an object');
+  commandShape(command);
   for (const field of ['scope', 'name'] as const) {
     if (typeof command[field] !== 'string' || !NAME.test(command[field])) {
       throw new Error(`its ${field} must be a word of letters, digits and "_.-", and is ${String(command[field])}`);

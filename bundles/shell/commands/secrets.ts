@@ -1,7 +1,8 @@
+import { within } from '../../../lib/services/within.ts';
 import { secretsInside } from '../../../lib/text/known-secrets.ts';
 import { MASK, maskText, holdsSecret as textHoldsSecret } from '../../../lib/text/redaction.ts';
 import type { Argument, Parameter } from '../api.ts';
-import { takeTurns, within } from '../io/cancellation.ts';
+import { takeTurns } from '../io/cancellation.ts';
 import { outline } from '../language/outline.ts';
 import type { ShellSession } from '../session.ts';
 import { quote } from '../text/escape.ts';

@@ -1,12 +1,12 @@
 import { readdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { messageOf } from 'cruet';
+import { within } from '../../../lib/services/within.ts';
 import type { Parameter } from '../api.ts';
 import { parseWords } from '../commands/arguments.ts';
 import type { Entry } from '../commands/catalogue.ts';
 import { fullName, optionsOf } from '../commands/declaration.ts';
 import type { Completion } from '../editor/line-editor.ts';
-import { within } from '../io/cancellation.ts';
 import { absolutePath } from '../io/files.ts';
 import { compareText } from '../language/expression.ts';
 import { type Outline, outline } from '../language/outline.ts';

@@ -1,5 +1,6 @@
 import { messageOf } from 'cruet';
-import { Condition, takeTurns, throwIfCancelled, within } from '../io/cancellation.ts';
+import { within } from '../../../lib/services/within.ts';
+import { Condition, takeTurns, throwIfCancelled } from '../io/cancellation.ts';
 import { joinLines } from '../io/streams.ts';
 import { requireBuffered } from '../limits.ts';
 import { escapeLines } from '../text/escape.ts';

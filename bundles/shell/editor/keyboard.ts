@@ -1,4 +1,5 @@
-import { Condition, cancellation, within } from '../io/cancellation.ts';
+import { within } from '../../../lib/services/within.ts';
+import { Condition, cancellation } from '../io/cancellation.ts';
 import { toBuffer } from '../io/streams.ts';
 
 const CTRL_C = 0x03;

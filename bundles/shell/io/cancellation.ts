@@ -1,4 +1,5 @@
 import { setMaxListeners } from 'node:events';
+import { within } from '../../../lib/services/within.ts';
 import { Cancelled } from '../failures.ts';
 
 const TIME_SLICE_MS = 8;
@@ -40,15 +41,6 @@ export function unlessCancelled<T>(work: Promise<T>, signal: AbortSignal): Promi
     else signal.addEventListener('abort', cancel);
     work.then(resolve, reject).finally(() => signal.removeEventListener('abort', cancel));
   });
-}
-
-/** The result of `work`, or `undefined` if it takes longer than `ms`. */
-export async function within<T>(ms: number, work: Promise<T>): Promise<T | undefined> {
-  let timer: NodeJS.Timeout | undefined;
-  const late = new Promise<undefined>((resolve) => {
-    timer = setTimeout(() => resolve(undefined), ms);
-  });
-  return Promise.race([work, late]).finally(() => clearTimeout(timer));
 }
 
 export async function delay(ms: number, signal: AbortSignal): Promise<void> {

@@ -1,5 +1,6 @@
+import { within } from '../../../lib/services/within.ts';
 import { Cancelled, Failure, isCatchable } from '../failures.ts';
-import { cancellation, throwIfCancelled, within } from '../io/cancellation.ts';
+import { cancellation, throwIfCancelled } from '../io/cancellation.ts';
 import { Pipe } from '../io/streams.ts';
 import { LIMITS } from '../limits.ts';
 import { type Frame, Outcome, report, show } from './frame.ts';

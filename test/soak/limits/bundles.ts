@@ -79,6 +79,19 @@ export const BUNDLES = {
       expect(performance.now() - began).toBeGreaterThan(limit);
     },
   ),
+  "The time after a stop in which a plain call's new wait is still ended": long(async (limit) => {
+    const napper = `export const start = (context) =>
+      context.provide({ id: 'nap' }, () => new Promise((resolve) => setTimeout(resolve)));`;
+    const { inside } = await ownTrial({ files: { 'deploy/napper.js': napper } });
+    const endings = await inside(async ({ context }, limit) => {
+      const [{ service: nap, bundle }] = context.references({ id: 'nap' });
+      const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms, 'pending'));
+      const ending = () => Promise.race([nap().catch((error) => error.code), pause(1000)]);
+      await bundle.stop();
+      return Promise.all([limit - 3000, limit + 1].map((ms) => pause(ms).then(ending)));
+    }, limit);
+    expect(endings).toEqual(['BUNDLE_STOPPED', 'pending']);
+  }),
   'Crashes of a bundle, each within 5 minutes of the last'(limit, { container }) {
     container.write({ 'deploy/crashing.ts': CRASHING });
     return waitForLog(container, `It crashed ${limit} times and is not restarted`);

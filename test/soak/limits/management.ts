@@ -137,6 +137,16 @@ export const MANAGEMENT = {
     const { value } = await exec('jolokia:type=NotificationStore', 'pull', add.client, handle);
     expect([value.notifications.length, value.dropped]).toEqual([limit, 1]);
   },
+  'Time for an attribute in a read by pattern': long(async (limit) => {
+    const trial = await ownTrial();
+    await provide(trial, 'Mute', 'new Promise(() => {})');
+    await provide(trial, 'Sound', '[1]');
+    const request = { type: 'read', mbean: '*:*', attribute: 'Value', config: { ignoreErrors: true } };
+    await expectToLast(limit, async () => {
+      const values = JSON.stringify(Object.values((await jolokia(trial.container, request)).value));
+      expect(values).toMatch(new RegExp(`no answer within ${limit / 1000} seconds.*"Value":\\[1\\]`));
+    });
+  }),
   'Time for a health check': long(async (limit) => {
     const { inside, refuses } = await ownTrial();
     await inside(({ context, HealthCheck }) => {

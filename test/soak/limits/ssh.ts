@@ -134,6 +134,15 @@ export const SSH = {
     await expect.poll(() => container.log()).toContain('Stopped shell (');
     await expectToLast(limit, () => refuses('echo', 'The shell bundle is not running'));
   }),
+  "An exec handler's time to claim a line": long(async (limit) => {
+    const { container, exec, inside } = await ownTrial();
+    await inside(({ context }) => {
+      context.provide({ id: 'cruet.ssh.ExecHandler' }, { claims: () => new Promise(() => {}), serve() {} });
+    });
+    await expectToLast(limit, () => exec('echo first'));
+    await exec('echo second');
+    await expect.poll(() => container.log().match(/whose claims did not answer/g)).toHaveLength(1);
+  }),
   async 'A remote command line'(limit, { container }) {
     const line = (length) => 'echo '.padEnd(length, 'a');
     expect(await container.ssh(line(limit))).toMatchObject({ status: 0 });

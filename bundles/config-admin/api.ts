@@ -112,6 +112,8 @@ export interface ConfigAdmin {
   /** By PID. */
   list(ldapFilter?: string): Configuration[];
   get(pid: string): Configuration | undefined;
+  /** The line of the PID's file, from 1, that sets a key. For messages. */
+  lineOf(pid: string, key: string): number | undefined;
   /** Reads a file that changed a moment ago without waiting for the watcher. */
   refresh(pid: string): Promise<Configuration | undefined>;
   /**

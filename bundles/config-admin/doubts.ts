@@ -4,6 +4,7 @@ import { describeWarnings, type Warning } from '../../lib/text/properties-warnin
 import type { SettingsTable } from './api.ts';
 import { isEncodingGuessed } from './formats/parse.ts';
 import type { Reading } from './reading.ts';
+import { appliesTo } from './rule-files.ts';
 import { type Entries, meantKey, textOf } from './values/entries.ts';
 import type { Written } from './values/resolve.ts';
 
@@ -19,7 +20,7 @@ export interface Outcome {
 export function doubtsAbout(reading: Reading, table: SettingsTable, outcome?: Outcome): string[] {
   if (!reading.written) return [];
   const { file, document, written } = reading;
-  const warnings = [...document.warnings(), ...encodingWarnings(reading)];
+  const warnings = [...document.warnings().filter((each) => appliesTo(file.pid, each)), ...encodingWarnings(reading)];
   for (const [key, value] of written.entries) {
     const meant = meantKey(key, table);
     const message =

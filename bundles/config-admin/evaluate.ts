@@ -2,6 +2,7 @@ import type { Environment } from 'cruet';
 import type { Declarations } from './declarations.ts';
 import { doubtsAbout, referenceDoubt } from './doubts.ts';
 import type { Reading } from './reading.ts';
+import { ambiguityIn, keyWithEmptyReference } from './rule-files.ts';
 import { type Entries, withChanges } from './values/entries.ts';
 import { type Resolution, type ResolveOptions, resolve, type Written } from './values/resolve.ts';
 import { emptyOverrides, type InvalidValue, invalidValues } from './values/settings.ts';
@@ -56,7 +57,8 @@ export class Evaluator {
   /** A file applies whole or not at all. Only with nothing good to go back to are its valid values taken alone. */
   evaluate(pid: string, reading: Reading | undefined, good: Written | undefined): Evaluation {
     const current = this.#attempt(pid, reading?.written ?? NOTHING);
-    const unreadable = reading && !reading.written ? reading.error : undefined;
+    const { properties } = this.#environment;
+    const unreadable = reading && (reading.written ? ambiguityIn(reading, properties) : reading.error);
     const fileProblems = unreadable ? [unreadable] : current.invalid.map((each) => describe(each, reading));
     const problem = [...current.overrideProblems, ...fileProblems].join(' ');
     const taking = ({ resolution, invalid }: Attempt, fallback: Evaluation['fallback']): Evaluation => {
@@ -68,7 +70,7 @@ export class Evaluator {
     };
     if (fileProblems.length === 0) return taking(current, 'defaults');
 
-    const earlier = good && this.#attempt(pid, good);
+    const earlier = good && !keyWithEmptyReference(pid, good, properties) ? this.#attempt(pid, good) : undefined;
     if (earlier?.invalid.length === 0) return taking(earlier, 'last good');
     const usable = [unreadable ? undefined : current, earlier].find((each) => each && !each.resolution.failure);
     return usable ? taking(usable, 'defaults') : taking(this.#attempt(pid, NOTHING), 'nothing');

@@ -14,6 +14,10 @@ export function createConfigAdmin(parts: AccessParts, markSecret: ConfigAdmin['m
       const all = configurations.pids().flatMap((pid) => configurations.get(pid)?.configuration ?? []);
       return all.filter((each) => filter?.matches(withIdentity(each, each.values)) ?? true);
     },
+    lineOf(pid, key) {
+      const reading = configurations.get(canonicalPid(pid))?.reading;
+      return reading?.written && reading.document.lineOf(key);
+    },
     async refresh(pid) {
       await editor.refresh(canonicalPid(pid));
       return get(pid);

@@ -2,7 +2,8 @@ import type { BundleContext, Registration } from 'cruet';
 import { Configuration } from 'cruet/config';
 import { type SshChannel, SshExecHandler, SshSubsystem } from 'cruet/ssh';
 import { finishJournals } from './files/journal.ts';
-import { Rules } from './files/rules.ts';
+import { readRules } from './files/read-rules.ts';
+import type { Rules } from './files/rules.ts';
 import { sweepLeftovers } from './files/temporary.ts';
 import type { FileService } from './service.ts';
 import { RULES_PID, RuleSettings, ServiceSettings } from './settings.ts';
@@ -32,8 +33,7 @@ export async function start(context: BundleContext): Promise<void> {
   let current: { enabled: boolean; registrations: Registration[] } | undefined;
   const configuration = Configuration.filter(`(service.pid=${RULES_PID})`).optional();
   context.use({ settings: ServiceSettings, declared: RuleSettings, configuration }, (needs) => {
-    rules = new Rules({ ...needs.configuration?.values, ...needs.declared });
-    for (const problem of rules.problems) context.log.warn(`${RULES_PID}: ${problem}`);
+    rules = readRules(context, needs.configuration, needs.declared);
     const enabled = needs.settings.sftpEnabled;
     if (enabled === current?.enabled) return;
     for (const registration of current?.registrations ?? []) void registration.close();

@@ -28,6 +28,7 @@ export function createShell(hub: Hub): Shell {
   }
 
   return {
+    builtins: [...BUILTINS.keys()],
     interact: (channel) =>
       serve(channel, 'shell', (session) => (session.tty ? runConsole(session, session.tty) : runScript(session))),
     execute: (channel, commandLine) =>

@@ -14,6 +14,8 @@ export const CONFLICT_MARK = /^(<{7}|={7}|>{7}|\|{7})(\s|$)/;
 export const CONFLICT = 'this is the mark of a merge conflict. Resolve the conflict.';
 export const INVISIBLE = /[\p{Cf}\u00a0\u2000-\u200a\u202f\u205f\u3000]/u;
 export const INVISIBLE_IN_KEY = 'the key has a no-break space or another invisible character. Type the line again.';
+export const IN_VALUE_COMMENT =
+  'the comment is read as part of the value. Give it a line of its own, or put \\ before its first character to keep it.';
 export const CURLY_QUOTES = /^[“„‘].*[”“’]$/;
 const COMMENT_OR_BLANK = /^[ \t\f]*([#!]|$)/;
 /** No rule applies to it, so a large file is checked quickly. */
@@ -45,10 +47,7 @@ const BACKSLASH_RULES: readonly Rule[] = [
 ];
 const PLAIN_RULES: readonly Rule[] = [
   [/^=/, 'the value starts with a second =. Remove it, or write \\= to keep it.'],
-  [
-    /(^|\s)(#|\/\/)\s|\s;\s|\s#(?![\da-f]+\b)/i,
-    'the comment is read as part of the value. Give it a line of its own, or put \\ before its first character to keep it.',
-  ],
+  [/(^|\s)(#|\/\/)\s|\s;\s|\s#(?![\da-f]+\b)/i, IN_VALUE_COMMENT],
   [
     /^([TILFDXSCB]?"[^"]*"|'[^']*')$/i,
     'the quotes are read as part of the value. Remove them, or put \\ before the first to keep them.',
@@ -96,6 +95,10 @@ export function describeWarnings(path: string, warnings: readonly Warning[]): st
 
 export function setAgain(line: number | undefined): string {
   return `this value has no effect, since line ${line} sets the key again. Remove one.`;
+}
+
+export function isSetAgain(message: string): boolean {
+  return message.replace(/\d+/, '0') === setAgain(0);
 }
 
 /** `escaped` is a value as it stands in the file. */

@@ -59,7 +59,11 @@ export class ConfigApplier implements Applier<Values> {
     const { context, ledger, signal, onError } = this.#parts;
     const admin = serviceOf(context, ConfigAdmin, 'config-admin');
     // This node may lack the bundle that declares them.
-    await admin.markSecret(pid, this.#parts.followed()?.get('config', pid)?.secrets ?? []);
+    const secrets = this.#parts.followed()?.get('config', pid)?.secrets ?? [];
+    await admin.markSecret(
+      pid,
+      secrets.filter((key) => !admin.isSecret(pid, key)),
+    );
     const deliverFirst = !this.#failing.has(pid);
     const write = async (changes: ConfigChanges): Promise<void> => {
       this.#noteWriting(pid, target);

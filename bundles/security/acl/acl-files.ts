@@ -2,9 +2,12 @@ import { existsSync, readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import type { BundleContext } from 'cruet';
 import { ConfigAdmin, Configuration } from 'cruet/config';
-import type { AclRules } from './rules.ts';
+import type { AclRules, Problem } from './rules.ts';
+import { misspellingsIn, type Vocabulary } from './spelling.ts';
 
 const FILE_ENDING = /\.(cfg|config|cfg\.json|ini)$/i;
+/** A bundle provides its commands one by one, and a rule is not reported for naming the next. */
+const SETTLE_MS = 500;
 
 /** One that has not been read has no `rules`. What it would cover is then for admins only. */
 export interface AclFile {
@@ -14,6 +17,7 @@ export interface AclFile {
 
 export interface AclKind {
   readonly pidPrefix: string;
+  readonly vocabulary: Vocabulary;
   /** What the file of that name covers, for a message. */
   subject(name: string): string;
   parse(texts: Readonly<Record<string, string>>, name: string): AclRules;
@@ -24,6 +28,8 @@ export function followAclFiles(context: BundleContext, kind: AclKind): ReadonlyM
   const { log, framework } = context;
   const { etc } = framework.paths;
   const files = new Map<string, AclFile>();
+  const reported = new WeakMap<AclFile, Set<string>>();
+  let timer: NodeJS.Timeout | undefined;
   // A dash in a file's name makes it a factory configuration, whose PID has a tilde in its place.
   const nameOf = (pid: string): string => pid.slice(kind.pidPrefix.length).replace('~', '-');
 
@@ -36,9 +42,27 @@ export function followAclFiles(context: BundleContext, kind: AclKind): ReadonlyM
       log.error(`${kind.subject(name)} are for admins only until ${file} is mended`);
       return;
     }
-    const rules = kind.parse(texts, name);
-    files.set(name, { file, rules });
-    for (const each of rules.problems) log.error(`${file}: ${each}`);
+    files.set(name, { file, rules: kind.parse(texts, name) });
+    report();
+  }
+
+  /** Says each thing once for each reading of a file. Names are judged once the boot has brought what they stand for. */
+  function report(): void {
+    const admin = context.get(ConfigAdmin);
+    for (const [name, entry] of admin ? files : []) {
+      if (!entry.rules) continue;
+      const said = reported.get(entry) ?? new Set();
+      reported.set(entry, said);
+      const say = (level: 'warn' | 'error', { key, message }: Problem): void => {
+        const line = admin?.lineOf(kind.pidPrefix + name, key);
+        const text = `${entry.file}${line ? `, line ${line}` : ''}: ${message}`;
+        if (!said.has(key + message)) log[level](text);
+        said.add(key + message);
+      };
+      for (const problem of entry.rules.problems) say('error', problem);
+      if (framework.state !== 'active') continue;
+      for (const problem of misspellingsIn(name, entry.rules, kind.vocabulary)) say('warn', problem);
+    }
   }
 
   /** A configuration also goes when config-admin stops; only the loss of its file lifts the rules. */
@@ -52,10 +76,22 @@ export function followAclFiles(context: BundleContext, kind: AclKind): ReadonlyM
     if (!entry.startsWith(kind.pidPrefix) || !FILE_ENDING.test(entry)) continue;
     files.set(nameOf(entry.replace(FILE_ENDING, '')), { file: join(etc, entry) });
   }
+  context.on('service', ({ type, reference }) => {
+    if (type !== 'registered' || !kind.vocabulary.sources.includes(reference.key)) return;
+    kind.vocabulary.invalidate();
+    if (framework.state !== 'active' || ![...files.values()].some(({ rules }) => rules?.targets.size)) return;
+    clearTimeout(timer);
+    timer = setTimeout(report, SETTLE_MS);
+  });
+  context.add(() => clearTimeout(timer));
+  context.on('framework', ({ type }) => type === 'started' && report());
   context.track(Configuration.filter(`(service.pid=${kind.pidPrefix}*)`), (configuration, scope) => {
     scope.add(forgetDeleted);
     load(configuration);
   });
-  context.track(ConfigAdmin, forgetDeleted);
+  context.track(ConfigAdmin, () => {
+    forgetDeleted();
+    report();
+  });
   return files;
 }

@@ -1,8 +1,8 @@
+import { CONFLICT_MARK } from '../../../lib/text/properties-warnings.ts';
 import { isNoRole, ROLE_RULE } from '../roles.ts';
 import { GROUP_PREFIX } from './fields.ts';
 import { looksLikeKey, parsePublicKey } from './public-keys.ts';
 
-const CONFLICT_MARK = /^(<{7}|={7}|>{7}|\|{7})(\s|$)/;
 const NAME_START = /^[\p{L}\p{N}_]/u;
 const COMMENT = /(^|\s)(#|\/\/|;\s|!\s)/;
 

@@ -1,3 +1,4 @@
+import { PropertiesFile } from 'cruet/files';
 import { expect, test } from 'vitest';
 import { AclRules } from '../../../bundles/security/acl/rules.ts';
 
@@ -46,5 +47,38 @@ test('a pattern that would backtrack for ever ends', () => {
 test.each(['stop[/(?=a)/]', 'stop[/a', 'stop(long)', 'st*[/a/]'])('%s marks its command as broken', (key) => {
   const rules = new AclRules({ [key]: 'admin' }, oneSpelling);
   expect([rules.isBroken('stop'), rules.isBroken('list')]).toEqual([true, false]);
-  expect(rules.problems).toEqual([expect.stringContaining(key)]);
+  expect(rules.problems).toEqual([{ key, message: expect.stringContaining('for admins only') }]);
+});
+
+test.each([
+  'bundle:stop = admin',
+  'bundle\\:stop = admin',
+  'bundle:stop[/.*billing.*/] = admin',
+  'bundle:st* = admin',
+  'start, stop = admin',
+  'start stop = admin',
+  'start|stop = admin',
+  's*p = admin',
+  'stop == admin',
+  'stop\u200b = admin',
+  '; stop = viewer',
+  'stop = "manager", viewer',
+  'stop = admin ; was: manager, viewer',
+  'stop = admin // manager, viewer',
+  'stop = admin (not manager, viewer)',
+  'stop = admin not manager, viewer',
+  'start = viewer, \\\nstop = admin',
+])('the slip in %j closes stop alone', (line) => {
+  const rules = new AclRules(Object.fromEntries(PropertiesFile.parse(line, 'acl').entries()), oneSpelling);
+  expect([rules.isBroken('stop'), rules.isBroken('list')]).toEqual([true, false]);
+  expect(rules.problems).toHaveLength(1);
+});
+
+test.each([
+  ['stop(java.lang.String, long)', false],
+  ['stop([Ljava.lang.String;)', false],
+  ['stop(String)', true],
+  ['stop(java.lang.String id)', true],
+])('the signature %s is a slip: %s', (key, isSlip) => {
+  expect(new AclRules({ [key]: 'admin' }).isBroken('stop')).toBe(isSlip);
 });

@@ -10,7 +10,7 @@ export const RELAUNCH_FLAG = '--relaunched';
 function stampOfPackage(): string {
   // The command as it was called may be a link, which an upgrade points at another home.
   const files = [process.argv[1] ?? HOME, join(HOME, 'package.json'), join(HOME, 'dist', 'container.cjs')];
-  return files.map(stampOf).join();
+  return files.map((path) => stampOf(path)).join();
 }
 
 /** Gives a function that tells whether the installed package is no longer the one that this process has loaded. */

@@ -11,9 +11,10 @@ import type { StagedRevision } from '../loader/revision-store.ts';
 import { followLink, isRemote, looksLikeBundle } from '../loader/source.ts';
 import type { Parts } from '../parts.ts';
 import { Entries, entryOfStandard } from './entries.ts';
-import { fingerprintOf } from './fingerprint.ts';
+import { Fingerprint } from './fingerprint.ts';
 import { adviceFor } from './misplaced.ts';
 import { RemoteLinks } from './remote-links.ts';
+import { SourceWatcher } from './source-watcher.ts';
 
 const READS_AT_ONCE = 4;
 
@@ -24,6 +25,7 @@ export class Deployer {
   readonly #log: Logger;
   readonly #remoteLinks: RemoteLinks;
   readonly #entries: Entries;
+  readonly #sources: SourceWatcher;
   /** Why an entry could not be read or stored. */
   readonly #failures = new Map<string, string>();
   #watcher: FolderWatcher | undefined;
@@ -34,11 +36,12 @@ export class Deployer {
     this.#folder = parts.environment.paths.deploy;
     this.#entries = new Entries(parts);
     this.#log = parts.logs.logger('cruet.deploy');
-    this.#remoteLinks = new RemoteLinks(parts, (name) =>
+    const readAgain = (name: string): void =>
       parts.operations.later(async () => {
         if (existsSync(join(this.#folder, name))) await this.#apply({ changed: [name], removed: [] });
-      }),
-    );
+      });
+    this.#remoteLinks = new RemoteLinks(parts, readAgain);
+    this.#sources = new SourceWatcher(parts, readAgain);
   }
 
   /** Before the boot, names the standard bundles that the base takes from the home. Without this it takes none. */
@@ -68,6 +71,7 @@ export class Deployer {
     const isGone = (name: string): boolean => !present.has(name) && (!unreadable || this.#entries.isOff(name));
     const known = new Set([...table.deployed.keys(), ...table.all().flatMap(({ stored }) => stored.deployedAs ?? [])]);
     await this.#apply({ changed: [...present].sort(), removed: [...known].filter(isGone) });
+    this.#sources.start();
   }
 
   /** Why a standard bundle that should be installed is not. */
@@ -78,6 +82,7 @@ export class Deployer {
   close(): void {
     this.#watcher?.close();
     this.#remoteLinks.close();
+    this.#sources.close();
   }
 
   /** Losing the whole folder is more likely an accident than an order to uninstall everything. */
@@ -156,21 +161,25 @@ export class Deployer {
       if (follower) this.#relocate(follower, name, url);
       else if (known && this.#staysUninstalled(name, known)) return undefined;
       const intact = !follower || store.has(follower.id, follower.stored.current);
-      const fingerprint = fingerprintOf(url, environment.paths, tuning.bundleLimits);
+      const fingerprint = new Fingerprint(url, environment.paths, tuning.bundleLimits);
       const awaited = this.#remoteLinks.hasOutcome(name);
-      if (known?.stamp === fingerprint.stamp && intact && !awaited) return undefined;
-      const seen = { stamp: fingerprint.stamp, digest: await fingerprint.digest() };
+      const untouched = known?.stamp === fingerprint.stamp && intact && !awaited;
+      if (untouched && (await this.#sources.isCurrent(name, known))) return undefined;
+      // What a source imports is known only once it is staged.
+      const traced = this.#sources.covers(name) ? await store.stage(url) : undefined;
+      const seen = await fingerprint.record(traced?.state);
       table.touch();
       // The same content again restarts nothing, but it does ask for another try of what has failed.
       const retry = status.state !== 'starting' && (follower?.fault ?? follower?.latest.failure ?? follower?.notice);
       // A base that was copied or restored has new stamps, which must not bring back what was uninstalled.
       const settled = follower !== undefined || status.state === 'starting';
-      if (known?.digest === seen.digest && settled && intact && !retry) {
+      if (known && settled && intact && !retry && (await fingerprint.matches(known, seen))) {
         this.#remoteLinks.forget(name);
         table.deployed.set(name, { ...known, ...seen });
+        if (traced) await store.discard(traced);
         return undefined;
       }
-      const staged = await this.#stage(name);
+      const staged = traced ?? (await this.#stage(name));
       if (!staged) return undefined;
       const { symbolicName, version } = staged.content.manifest;
       // The order of the entries is that of their changes, which breaks a tie of versions.

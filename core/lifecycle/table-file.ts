@@ -4,6 +4,7 @@ import type { PortablePaths } from '../../lib/files/portable-paths.ts';
 import { CruetError, messageOf } from '../errors.ts';
 import { isObject } from '../loader/manifest.ts';
 import type { RevisionContent, RevisionStore } from '../loader/revision-store.ts';
+import type { SourceState } from '../loader/store/snapshot.ts';
 import type { StoredBundle } from './record.ts';
 import { convertBundle, fromDisk } from './stored-paths.ts';
 
@@ -15,6 +16,8 @@ export interface DeployedFile {
   readonly digest: string;
   readonly symbolicName: string;
   readonly version: string;
+  /** What else a file or folder was made from, and the stamp of it all. */
+  readonly sources?: Pick<SourceState, 'imports' | 'stamp'>;
 }
 
 export interface TableContent {

@@ -4,7 +4,7 @@ import { CruetError, messageOf } from '../errors.ts';
 import { FolderEvents } from './folder-events.ts';
 import { filesBeingWritten } from './open-writers.ts';
 import { isOwnWrite } from './own-writes.ts';
-import { isTemporaryName, NOT_CONTENT, stampOf, statOrNothing } from './stamp.ts';
+import { isNotContent, isTemporaryName, stampOf, statOrNothing } from './stamp.ts';
 
 const QUIET_MS = 40;
 /** A subfolder that is written to all the time must not keep the process scanning: pauses are this many scans long. */
@@ -190,7 +190,7 @@ class PollingWatcher implements FolderWatcher {
 
   /** An event only brings the next scan forward, so a lost one costs time and nothing else. */
   #onEvent(folder: string, name: string | null): void {
-    if (name && (folder === this.#folder ? isTemporaryName(name) : NOT_CONTENT.test(name))) return;
+    if (name && (folder === this.#folder ? isTemporaryName(name) : isNotContent(name, false))) return;
     if (this.#scanning) this.#eventDuringScan = true;
     else this.#scanIn(folder === this.#folder ? 5 : Math.max(5, this.#listMs * SCANS_APART));
   }

@@ -3,8 +3,8 @@ import { readdirSync, type Stats, statSync } from 'node:fs';
 import { join } from 'node:path';
 
 const MAX_STAMPED_ENTRIES = 20_000;
-/** What version control and editors change in a folder by themselves. Every other name in it is content. */
-export const NOT_CONTENT = /^(\.(git|hg|svn|DS_Store)|\..+\.sw[a-p]|\.#.*|#.*#|\.cruet-\w+\.tmp)$/;
+const VERSION_CONTROL = /^\.(git|hg|svn)$/;
+const SCRATCH_FILE = /^(\.DS_Store|\..+\.sw[a-p]|\.#.*|#.*#|\.cruet-\w+\.tmp)$/;
 
 const TEMPORARY_NAME =
   /^[.#]|^~\$|~$|^\d{4}$|___jb_\w+___$|\.(tmp|temp|swp|swx|swo|bak|part|partial|filepart|crdownload)$/i;
@@ -12,6 +12,11 @@ const TEMPORARY_NAME =
 /** Hidden files, and what editors and uploaders write on the way to the real file. */
 export function isTemporaryName(name: string): boolean {
   return TEMPORARY_NAME.test(name);
+}
+
+/** What version control and editors change in a folder by themselves. All else in it is content. */
+export function isNotContent(name: string, isFolder: boolean): boolean {
+  return VERSION_CONTROL.test(name) || (!isFolder && SCRATCH_FILE.test(name));
 }
 
 /** A text that changes whenever the file, or anything in the folder, does; `undefined` if there is none. `onFolder` is told of each folder that it covers. */
@@ -24,7 +29,7 @@ export function stampOf(path: string, onFolder?: (folder: string) => void): stri
   for (const folder of folders) {
     onFolder?.(folder);
     for (const entry of entriesOrNothing(folder)) {
-      if (NOT_CONTENT.test(entry.name) || ++entries > MAX_STAMPED_ENTRIES) continue;
+      if (isNotContent(entry.name, entry.isDirectory()) || ++entries > MAX_STAMPED_ENTRIES) continue;
       const child = join(folder, entry.name);
       // Installed packages are too many to poll; installing touches these two.
       const installed = entry.name === 'node_modules';

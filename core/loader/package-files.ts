@@ -1,13 +1,13 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { readdir, stat } from 'node:fs/promises';
 import { basename, dirname, join, posix } from 'node:path';
-import { NOT_CONTENT } from '../files/stamp.ts';
+import { isNotContent } from '../files/stamp.ts';
 import { Allowance, type BundleLimits } from './limits.ts';
 import { isObject, readPackageJson } from './manifest.ts';
 
 /** Whether a name in a package's folder is no part of its own files. */
-export function isSkipped(name: string): boolean {
-  return name === 'node_modules' || NOT_CONTENT.test(name);
+export function isSkipped(name: string, isFolder: boolean): boolean {
+  return name === 'node_modules' || isNotContent(name, isFolder);
 }
 
 /** `node_modules` beside `folder` and beside each folder above it, nearest first. */
@@ -39,8 +39,8 @@ export async function listPackageFiles(folder: string, limits: BundleLimits): Pr
       for (const name of (await readdir(current.real)).sort()) {
         const child = { place: posix.join(current.place, name), real: join(current.real, name) };
         // A dangling link, such as an editor's lock, is no part of the bundle.
-        const stats = isSkipped(name) ? undefined : await stat(child.real).catch(() => undefined);
-        if (!stats) continue;
+        const stats = await stat(child.real).catch(() => undefined);
+        if (!stats || isSkipped(name, stats.isDirectory())) continue;
         allowance.spend(stats.isFile() ? stats.size : 0);
         if (stats.isFile()) files.set(child.place, child.real);
         const inside = stats.isDirectory() && realpathSync(child.real);

@@ -44,8 +44,8 @@ function holdEmitter(
 function isUnreferenced(holder: object): boolean {
   type Handle = { hasRef?(): boolean; _parent?: Handle };
   const handle = (holder as { _handle?: Handle })._handle;
-  // A socket that never connected has no handle, and one for TLS wraps another.
-  return !handle || (handle._parent ?? handle).hasRef?.() === false;
+  // A socket that never connected has no handle, and one for TLS wraps another, or a mere stream.
+  return (handle?._parent ?? handle)?.hasRef?.() !== true;
 }
 
 function holdSocket(owner: Owner, socket: Socket, origin: Origin): void {
@@ -178,8 +178,15 @@ export const adoptWorker: Adopter<Worker> = (owner, worker) => {
       call();
     };
   }
+  let ending = false;
+  const terminate = worker.terminate.bind(worker);
+  worker.terminate = () => {
+    ending = true;
+    return terminate();
+  };
   const resource: Resource = {
     kind: 'worker',
+    isClosing: () => ending,
     isPassive: () => !referenced,
     describe: () => `thread ${worker.threadId}`,
     isOpen: () => worker.threadId !== -1,

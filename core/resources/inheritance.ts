@@ -83,6 +83,23 @@ export function requests(owned: typeof Http, module: () => typeof Http): Members
   return { request: inheriting(owned.request as Callable), get: inheriting(owned.get as Callable) };
 }
 
+/** A server class with a prototype of the run's own, since tracing libraries wrap its `emit`. */
+export function servers({ Server: owned }: typeof Http): Members {
+  const prototype = Object.create(owned.prototype, Object.getOwnPropertyDescriptors(owned.prototype));
+  const isServer = (value: unknown): boolean => value instanceof owned;
+  const Server: typeof owned = new Proxy(owned, {
+    get(target, key, receiver) {
+      if (key === 'prototype') return prototype;
+      return key === Symbol.hasInstance && receiver === Server ? isServer : Reflect.get(target, key, receiver);
+    },
+    apply: (target, self, args) =>
+      isServer(self) ? Reflect.apply(target, self, args) : Reflect.construct(Server, args),
+  });
+  prototype.constructor = Server;
+  const createServer = (...args: unknown[]): unknown => Reflect.construct(Server, args);
+  return { Server, createServer };
+}
+
 /** `fetch` takes its dispatcher from a symbol on the global object, and the run has its own such object. */
 export function ownedFetch(globals: Record<symbol, unknown>): typeof fetch {
   return function fetch(input, init) {

@@ -191,8 +191,10 @@ export class Owner {
 
   #isWindingDown(waitedMs: number): boolean {
     if (waitedMs < FLUSH_MS && [...this.#held.values()].some(({ resource }) => resource.isFlushing?.())) return true;
+    // A socket's other end may have been closed a moment ago.
     const mayClose = ({ resource, origin }: Held): boolean =>
-      resource.kind !== 'server' && !resource.isPassive?.() && isFromPackage(origin.trace);
+      !resource.isPassive?.() &&
+      (resource.kind === 'socket' || (resource.kind !== 'server' && isFromPackage(origin.trace)));
     return waitedMs < WIND_DOWN_MS && this.#open().some(mayClose);
   }
 

@@ -2,7 +2,7 @@ import type * as Http from 'node:http';
 import { basename } from 'node:path';
 import { copyWith, OwnedBuiltins } from './builtins.ts';
 import { adoptClosable } from './handles.ts';
-import { childProcesses, ownedFetch, ownFolders, requests, threads } from './inheritance.ts';
+import { childProcesses, ownedFetch, ownFolders, requests, servers, threads } from './inheritance.ts';
 import { ownedAsyncHooks, ownedDiagnostics, ownedPerfHooks } from './observers.ts';
 import { type OutputLevel, RunOutput } from './output.ts';
 import { defineLazily } from './overlay.ts';
@@ -10,11 +10,14 @@ import type { Owner } from './owner.ts';
 import { RunGlobals } from './run-globals.ts';
 import { emitEndings, runProcess } from './run-process.ts';
 import { beginRun, endRun, endStart, type Patcher, watchShared } from './shared-objects.ts';
+import { warningOfWrongFolder } from './working-folder.ts';
 
 type Members = Record<string, unknown>;
 
 const TIMERS = ['setTimeout', 'setInterval', 'setImmediate', 'clearTimeout', 'clearInterval'];
 const USE_A_WORKER = 'To keep it to this bundle, set "isolation": "worker" in the "cruet" block of its package.json.';
+/** `node:worker_threads` as on a main thread. */
+export const THREADS_FOR_PACKAGES = 'node:worker_threads for packages';
 
 export interface RunReporter {
   /** What the code writes to its standard output or error. */
@@ -28,7 +31,10 @@ export interface RunReporter {
 interface ModuleSystem {
   readonly Module: object;
   readonly main: object;
+  /** The bundle's own. */
+  readonly folder: string | undefined;
   syncBuiltins(): void;
+  isNamespace(value: unknown): boolean;
   defines(text: string): boolean;
 }
 
@@ -150,6 +156,11 @@ export class RunEnvironment {
   #make(name: string): unknown {
     if (name === 'console') return this.#streams().makeConsole();
     if (name === 'process') return this.#makeProcess();
+    if (`node:${name}` === THREADS_FOR_PACKAGES) {
+      const threads = this.get('worker_threads') as object;
+      const asMain = { isMainThread: true, parentPort: null, workerData: null };
+      return this.#reporter.isAlone ? copyWith(threads, asMain) : threads;
+    }
     const [parent, child] = name.split('/');
     // Such as `fs/promises` and `path/posix`, which are members of their parents.
     const member = child && Reflect.get(this.get(`${parent}`) as object, child);
@@ -161,8 +172,17 @@ export class RunEnvironment {
     if (typeof real === 'function') return real;
     const module = privateCopy(owned, real);
     Object.assign(module, this.#ownMembers(name, owned as never, module as never));
+    if (name === 'fs') defineLazily(module, { promises: () => this.#promises(owned.promises as Members) });
     if (name === 'path') Object.assign(module, { [process.platform === 'win32' ? 'win32' : 'posix']: module });
     return module;
+  }
+
+  #readers(fs: Members): Members {
+    return warningOfWrongFolder(fs, this.#moduleSystem?.folder, this.#warn);
+  }
+
+  #promises(owned: Members): Members {
+    return copyWith(owned, this.#readers(owned));
   }
 
   #makeProcess(): NodeJS.Process {
@@ -179,11 +199,17 @@ export class RunEnvironment {
     const owner = this.#owner;
     switch (name) {
       case 'fs':
-        return this.#streams().writersFor(owned);
+        return { ...this.#streams().writersFor(owned), ...this.#readers(owned) };
       case 'child_process':
         return childProcesses(owned, () => this.#process().env);
       case 'worker_threads':
         return { ...threads(owned, this.#process, this.#warn), BroadcastChannel: this.globals.object.BroadcastChannel };
+      case 'util': {
+        const { types } = process.getBuiltinModule(name);
+        const isModuleNamespaceObject = (value: unknown): boolean =>
+          types.isModuleNamespaceObject(value) || this.#moduleSystem?.isNamespace(value) === true;
+        return { types: copyWith(types, { isModuleNamespaceObject }) };
+      }
       case 'os':
         return ownFolders(owned, () => this.#process().env);
       case 'perf_hooks':
@@ -205,7 +231,7 @@ export class RunEnvironment {
           return agent;
         };
         defineLazily(module, { globalAgent: makeAgent });
-        return requests(owned, () => module);
+        return { ...requests(owned, () => module), ...servers(owned) };
       }
       default:
         return {};

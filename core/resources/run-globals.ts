@@ -25,6 +25,8 @@ function standardGlobals(): NonNullable<typeof standard> {
 
 /** For each name that runs have added, the runs that have it. */
 const added = new Map<string, Set<RunGlobals>>();
+/** The runs that have loaded a file, and have not ended. */
+const open = new Set<RunGlobals>();
 
 /**
  * A run's own `globalThis`. A file reaches Node's globals through variables that its wrapper binds. A name that the
@@ -77,10 +79,27 @@ export class RunGlobals {
 
   addScript(name: string): void {
     this.#scripts.add(name);
+    if (!this.#closed) open.add(this);
+  }
+
+  /** The names on the real global object, where an assignment to an undeclared variable lands. */
+  static undeclared(): string[] {
+    return Object.keys(real);
+  }
+
+  /** Moves what a file has just put on the real global object to the run's own. */
+  takeUndeclared(before: readonly string[]): void {
+    const after = RunGlobals.undeclared();
+    if (after.length === before.length) return;
+    for (const name of after.filter((each) => !before.includes(each) && !standardGlobals().names.has(each))) {
+      const value = real[name];
+      if (Reflect.deleteProperty(real, name)) this.object[name] = value;
+    }
   }
 
   close(): void {
     this.#closed = true;
+    open.delete(this);
     for (const name of added.keys()) this.#remove(name);
   }
 
@@ -96,16 +115,14 @@ export class RunGlobals {
   }
 
   static #publish(name: string): Set<RunGlobals> {
-    const runs = new Set<RunGlobals>();
-    /** What code outside those runs has set. */
+    /** What code outside any run has set. */
     let others: unknown;
     const caller = (accessor: (value: unknown) => unknown): RunGlobals | undefined => {
       const file = callingFile(accessor);
-      const candidates = [...runs].filter((run) => file === undefined || run.#scripts.has(file));
       const owner = ambient.getStore()?.owner;
-      return (
-        candidates.find((run) => run.#owner === owner) ?? (file === undefined && owner ? undefined : candidates[0])
-      );
+      if (file === undefined && !owner) return [...open].find((run) => name in run.#own);
+      const loaders = [...open].filter((run) => file !== undefined && run.#scripts.has(file));
+      return (loaders.length > 0 ? loaders : [...open]).find((run) => run.#owner === owner) ?? loaders[0];
     };
     const get = (): unknown => {
       const run = caller(get);
@@ -117,7 +134,7 @@ export class RunGlobals {
       else others = value;
     };
     Object.defineProperty(real, name, { get, set, configurable: true });
-    return runs;
+    return new Set();
   }
 }
 

@@ -43,7 +43,7 @@ export interface CommonJsHost {
   /** Gives a path, or the specifier of what the container supplies. */
   resolve(request: Request): string;
   /** A built-in, or an API of the container's. */
-  supplied(name: string): unknown;
+  supplied(name: string, from?: string | null): unknown;
   isSupplied(name: string): boolean;
   read(filename: string): string;
   nodePath(): string | undefined;
@@ -169,14 +169,14 @@ export class CommonJs {
 
   #load(request: string, parent: Parent): unknown {
     const { Module } = this;
-    if (request.startsWith('node:') && isBuiltin(request)) return this.#host.supplied(request);
+    if (request.startsWith('node:') && isBuiltin(request)) return this.#host.supplied(request, parent?.filename);
     const filename = Module._resolveFilename(request, parent, false);
     const cached = Module._cache[filename];
     if (cached) {
       if (parent?.children && !parent.children.includes(cached)) parent.children.push(cached);
       return cached.exports;
     }
-    if (this.#host.isSupplied(filename)) return this.#host.supplied(filename);
+    if (this.#host.isSupplied(filename)) return this.#host.supplied(filename, parent?.filename);
     const module = new Module(filename, parent);
     Module._cache[filename] = module;
     let threw = true;

@@ -8,6 +8,8 @@ import { applyEdits, type Edit, walk } from './syntax.ts';
 /** The function through which a module offers its exports and takes its imports. */
 export const LINK = '$$link';
 const DEFAULT = '$$default';
+/** Brings the variables that `eval` sees up to date, and passes its argument on. */
+const BEFORE_EVAL = '$$beforeEval';
 const GAP = String.raw`(?:\s|/\*[^]*?\*/|//.*)*`;
 const EXPORT_DEFAULT = new RegExp(`export${GAP}default`, 'y');
 const FUNCTION_HEAD = new RegExp(`(async${GAP})?function(${GAP}\\*)?`, 'y');
@@ -178,7 +180,7 @@ class Transform {
     const hidesImport = mayHideImport(this.#text);
     let awaits = false;
     walk(this.#program, (node, _, inFunction) => {
-      this.#edits.push(...importEdits(node, hidesImport));
+      this.#edits.push(...importEdits(node, hidesImport), ...evalEdits(node));
       awaits ||= !inFunction && isAwait(node);
       if (node.type === 'NewExpression') parents.set(node.callee.start, node);
       else if (node.type === 'ExportSpecifier' || (node.type === 'Property' && node.shorthand))
@@ -241,14 +243,27 @@ function renderer(
       (each, at) => `${names[at]}=${called.includes(each) ? `$$of[${at}]` : `$$run?$$of[${at}]():void 0`}`,
     );
     // An assignment must throw, and `eval` must see the name.
-    const constants = called.filter(({ isAssigned }) => isAssigned || hasEval);
+    const constants = called.filter(({ isAssigned }) => isAssigned);
+    const copies = hasEval ? called.filter(({ isAssigned }) => !isAssigned).map(({ name }) => name) : [];
+    const copying = copies.map((name) => `try{${name}=${getterOf(name)}()}catch{}`).join('');
     const prologue = [
-      `'use strict';${names.length > 0 ? `var ${names};` : ''}${naming}`,
+      `'use strict';${names.length > 0 ? `var ${[...names, ...copies]};` : ''}${naming}`,
+      hasEval ? `const ${BEFORE_EVAL}=$$=>{${copying}return $$};` : '',
       `${LINK}([${locals.map((local) => `()=>${local}`)}],($$of,$$run)=>{${values}});yield;`,
       ...constants.map(({ name }) => `const ${name}=(()=>{try{return ${getterOf(name)}()}catch{}})();`),
     ];
     return { prologue: prologue.join(''), body: applyEdits(text, [...edits, ...called.flatMap(({ uses }) => uses)]) };
   };
+}
+
+function evalEdits(node: Ast.AnyNode): Edit[] {
+  if (node.type !== 'CallExpression' || node.callee.type !== 'Identifier' || node.callee.name !== 'eval') return [];
+  const [code] = node.arguments;
+  if (!code || code.type === 'SpreadElement') return [];
+  return [
+    [code.start, code.start, `${BEFORE_EVAL}((`],
+    [code.end, code.end, '))'],
+  ];
 }
 
 function isAwait(node: Ast.AnyNode): boolean {

@@ -1,7 +1,8 @@
 import { isBuiltin } from 'node:module';
 import { dirname, extname, join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import type { RunEnvironment } from '../../resources/run-environment.ts';
+import { type RunEnvironment, THREADS_FOR_PACKAGES } from '../../resources/run-environment.ts';
+import { RunGlobals } from '../../resources/run-globals.ts';
 import { COMPONENTS, installAdvice, isApi, isLent, loadApi, resolveApi } from '../apis.ts';
 import type { CodeLocation } from '../code-location.ts';
 import { library } from '../libraries.ts';
@@ -15,7 +16,7 @@ import { EsModule, type ModuleBody } from './es-module.ts';
 import type { ModuleShape } from './es-transform.ts';
 import { ForeignModule } from './foreign-module.ts';
 import type { ModuleRecord } from './module-record.ts';
-import { namespaceOf } from './namespace.ts';
+import { isNamespace, namespaceOf } from './namespace.ts';
 import { isNotFound, isPath, type Request, TYPESCRIPT_FILE } from './resolver.ts';
 import type { RevisionFiles } from './revision-files.ts';
 import type { SourceType } from './syntax.ts';
@@ -58,7 +59,7 @@ export class ModuleLoader {
         return this.#isSupplied(id) ? id : files.filenameOf(id);
       },
       isSupplied: (name: string) => this.#isSupplied(name),
-      supplied: (name: string) => this.#supplied(name),
+      supplied: (name: string, from?: string | null) => this.#supplied(this.#variantOf(name, from ?? '')),
       read: (filename: string) => files.read(files.identify(filename)),
       run: (module: CommonJsModule, filename: string, content?: string) => this.#run(module, filename, content),
       nodePath: () => (environment.get('process') as NodeJS.Process).env.NODE_PATH,
@@ -72,6 +73,8 @@ export class ModuleLoader {
         for (const [id, record] of this.#records) if (isBuiltin(id)) record.refresh();
         for (const record of this.#records.values()) if (record instanceof EsModule) record.refresh();
       },
+      isNamespace,
+      folder: files.ownFolder(),
       defines: (text) => [...this.#loaded].some((id) => files.readScript(id).includes(text)),
     });
   }
@@ -88,7 +91,12 @@ export class ModuleLoader {
   }
 
   #isSupplied(name: string): boolean {
-    return isBuiltin(name) || isApi(name);
+    return isBuiltin(name) || isApi(name) || name === THREADS_FOR_PACKAGES;
+  }
+
+  /** Libraries leave work undone off the main thread, such as a flush at exit. A worker bundle is a program to them. */
+  #variantOf(name: string, from: string): string {
+    return /^(node:)?worker_threads$/.test(name) && isInstalled(from) ? THREADS_FOR_PACKAGES : name;
   }
 
   #supplied(name: string): unknown {
@@ -104,13 +112,27 @@ export class ModuleLoader {
     // The components library must share the bundle's own tsyringe, if the bundle has one.
     const isLibrary = !isPath(specifier) && from === join(this.#code.home, 'dist', 'components.js');
     try {
-      const id = files.resolve(isLibrary ? { ...request, from: files.entry } : request);
+      const id = this.#asApplication(request) ?? files.resolve(isLibrary ? { ...request, from: files.entry } : request);
       if (files.isOutside(id) && isInstalled(id) && !files.isOutside(from)) this.#noteOutside(specifier);
       return id;
     } catch (error) {
       if (!isNotFound(error) || isPath(specifier) || /^(#|file:)/.test(specifier)) throw error;
       if (isLent(specifier, this.#code.external)) return files.resolve(inHome);
       throw withRemedy(error, installAdvice(specifier, this.#code));
+    }
+  }
+
+  /** A library that looks for a package from the working folder means the application's, which here is the bundle. */
+  #asApplication(request: Request): string | undefined {
+    const { specifier, from, folders } = request;
+    const cwd = process.cwd();
+    const isFromCwd = folders ? folders[0] === cwd : from === cwd || dirname(from) === cwd;
+    if (!isFromCwd || isPath(specifier)) return undefined;
+    try {
+      return this.#files.resolve({ ...request, from: this.#files.entry, folders: undefined, moduleFolders: undefined });
+    } catch (error) {
+      if (isNotFound(error)) return undefined;
+      throw error;
     }
   }
 
@@ -125,15 +147,11 @@ export class ModuleLoader {
     const files = this.#files;
     const file =
       this.#compiled.get(id) ??
-      files.compiled(id, () => {
+      files.compiled(id, (text) => {
         const isTypeScript = TYPESCRIPT_FILE.test(id);
         const declared = files.declaredTypeOf(id);
         // The compiler has chosen the format of TypeScript, and its output shows which.
-        return this.#compileText(
-          files.readScript(id),
-          id,
-          isTypeScript && declared !== 'module' ? undefined : declared,
-        );
+        return this.#compileText(text, id, isTypeScript && declared !== 'module' ? undefined : declared);
       });
     this.#compiled.set(id, file);
     this.#loaded.add(id);
@@ -141,7 +159,7 @@ export class ModuleLoader {
   }
 
   #compileText(text: string, id: string, declared: SourceType | undefined): CompiledFile {
-    const names = this.#files.namesOf(id);
+    const names = this.#files.namesOf(id, text);
     const isTypeScript = TYPESCRIPT_FILE.test(id);
     return compileFile(text, {
       ...names,
@@ -180,7 +198,11 @@ export class ModuleLoader {
     }
     const { exports } = module;
     const require = this.#commonJs.requireOf(module);
-    return this.#instantiate(file, id).call(exports, exports, require, module, filename, dirname(filename));
+    const topLevel = this.#instantiate(file, id);
+    const before = RunGlobals.undeclared();
+    const result = topLevel.call(exports, exports, require, module, filename, dirname(filename));
+    this.#environment.globals.takeUndeclared(before);
+    return result;
   }
 
   #requireModule(record: ModuleRecord, filename: string): unknown {
@@ -233,7 +255,7 @@ export class ModuleLoader {
     if (!SCRIPT_EXTENSION.test(extension) && !TYPESCRIPT_FILE.test(id) && (extension !== '.node' || isStrict)) {
       throw loaderError('ERR_UNKNOWN_FILE_EXTENSION', `Unknown file extension "${extension}" for ${id}`, TypeError);
     }
-    return this.#recordOf(id, isUrl ? '' : suffixOf(specifier));
+    return this.#recordOf(this.#variantOf(id, from), isUrl ? '' : suffixOf(specifier));
   }
 
   #recordOf(id: string, suffix: string): ModuleRecord {

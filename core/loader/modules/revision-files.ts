@@ -23,6 +23,8 @@ const caches = new Map<string, WeakRef<PackageCache>>();
 const CACHE_LINGER_MS = 30_000;
 /** Libraries write what they generate into folders such as node_modules/.cache. */
 const GENERATED = /[\\/]\.(?!pnpm[\\/])/;
+/** A file that reads stack frames tells its own by `__filename`, so its frames must have that name. */
+const READS_FRAMES = 'getFileName';
 
 /**
  * The files of a revision. Each has three names: its id, which is where it came from; the path of its copy; and the
@@ -75,6 +77,11 @@ export class RevisionFiles {
     return this.#code.form === 'file' && !isInstalled(id) ? id : this.#pathOf(id);
   }
 
+  /** The bundle's own folder in the copy. A single file has none. */
+  ownFolder(): string | undefined {
+    return this.#code.form === 'file' ? undefined : this.#mirror.folder;
+  }
+
   isOutside(id: string): boolean {
     return this.#outside.has(id);
   }
@@ -112,11 +119,14 @@ export class RevisionFiles {
     }
   }
 
-  /** Calls `compile`, unless an earlier run has for this very file. */
-  compiled(id: string, compile: () => CompiledFile): CompiledFile {
-    if (!this.#isPackageFile(id)) return compile();
-    const file = this.#cache.compiled.get(id) ?? compile();
-    this.#cache.compiled.set(id, file);
+  /** Calls `compile` with the file's JavaScript, unless an earlier run has for this very file. */
+  compiled(id: string, compile: (text: string) => CompiledFile): CompiledFile {
+    const isShared = this.#isPackageFile(id);
+    const known = isShared ? this.#cache.compiled.get(id) : undefined;
+    if (known) return known;
+    const text = this.readScript(id);
+    const file = compile(text);
+    if (isShared && !text.includes(READS_FRAMES)) this.#cache.compiled.set(id, file);
     return file;
   }
 
@@ -124,10 +134,11 @@ export class RevisionFiles {
    * What a file is called in stack traces. The user's own go by their place in the user's folder. Libraries look for
    * files beside their caller, so a name must be a real path, and an archive's name is only for show.
    */
-  namesOf(id: string): { name: string; shownAs?: string } {
+  namesOf(id: string, text = ''): { name: string; shownAs?: string } {
     if (this.#outside.has(id)) return { name: id };
     const isArchive = this.#code.form === 'archive';
     const shownAs = isArchive ? `${this.#code.shownAs}/${placeOf(this.origin, id)}` : id;
+    if (text.includes(READS_FRAMES)) return { name: this.filenameOf(id), shownAs };
     if (isInstalled(id)) return { name: this.#packages?.copyOf(id) ?? this.#pathOf(id), shownAs };
     return isArchive ? { name: this.#pathOf(id), shownAs } : { name: id };
   }

@@ -56,7 +56,7 @@ export class FileTree {
       for (const entry of readdirSync(path, { withFileTypes: true })) {
         const child = path + sep + entry.name;
         if (entry.name === 'node_modules' && entry.isDirectory() && isVendored(path, root)) this.vendored.push(child);
-        if (isSkipped(entry.name)) continue;
+        if (isSkipped(entry.name, entry.isDirectory())) continue;
         if (!entry.isSymbolicLink()) pending.push(child);
         // A dangling link, such as an editor's lock, is no part of the bundle.
         else if (statOrNothing(child)) await this.#addLink(child, root);

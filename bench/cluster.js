@@ -12,8 +12,7 @@ const REST_MS = 250;
  * On every node. Both sides begin with a command on the first node and end in this bundle on the last, and are timed
  * on the machine's monotonic clock.
  */
-const PROBE = `import { writeSync } from 'node:fs';
-
+const PROBE = `const { stdout } = Function('return process')();
 import { defineSettings } from 'cruet/config';
 import { Command } from 'cruet/shell';
 import { Etcd3 } from 'etcd3';
@@ -24,12 +23,12 @@ const line = (event, value) => '@' + event + ' ' + value + ' ' + process.hrtime.
 export async function start(context) {
   const etcd = new Etcd3({ hosts: process.env.ETCD, grpcOptions: { 'grpc.enable_http_proxy': 0 } });
   const watcher = await etcd.watch().key('bare').create();
-  watcher.on('put', ({ value }) => void writeSync(1, line('arrived', value)));
+  watcher.on('put', ({ value }) => void stdout.write(line('arrived', value)));
   context.add(() => watcher.cancel().finally(() => etcd.close()));
-  context.use({ settings: Settings }, ({ settings }) => void writeSync(1, line('arrived', settings.value)));
+  context.use({ settings: Settings }, ({ settings }) => void stdout.write(line('arrived', settings.value)));
   const command = (name, run) =>
     context.provide(Command, { scope: 'probe', name, description: name, arguments: { value: { description: 'Value' } }, run });
-  command('mark', ({ args }) => void writeSync(1, line('sent', args.value)));
+  command('mark', ({ args }) => void stdout.write(line('sent', args.value)));
   command('put', async ({ args }) => void (await etcd.put('bare').value(args.value)));
 }`;
 

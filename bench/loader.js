@@ -8,7 +8,7 @@ import { extract } from 'tar';
 import { addedBytes, listFiles } from './support/disk.js';
 import { harness } from './support/harness.js';
 import { alternate, counted, median, millisecondsOf, printRatio, printRow, shown } from './support/measure.js';
-import { COMPILER_GONE_MS, REPORTER, reported } from './support/reporter.js';
+import { PAUSE_MS, REPORTER, reported } from './support/reporter.js';
 
 const SUITE = join(harness.HOME, 'test/libraries');
 const MEGABYTE = 1024 * 1024;
@@ -77,7 +77,7 @@ export async function edit(cleanup) {
   const added = [];
   const times = await alternate(counted(9), {
     async ours() {
-      await sleep(COMPILER_GONE_MS);
+      await sleep(PAUSE_MS);
       const [before, words] = [listFiles(container.path('data')), `No cat in round ${added.length}:`];
       const time = await millisecondsOf(() => {
         writeFileSync(file, source.replace('No cat', words));

@@ -8,7 +8,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { prepareFelix } from './support/felix.js';
 import { harness } from './support/harness.js';
 import { alternate, counted, median, millisecondsOf, printRatio } from './support/measure.js';
-import { COMPILER_GONE_MS, REPORTER, reported } from './support/reporter.js';
+import { PAUSE_MS, REPORTER, reported } from './support/reporter.js';
 
 const KARAF_POLL_MS = 1000;
 const IDLE_MS = 12_000;
@@ -109,7 +109,7 @@ export async function reaction(cleanup) {
   const container = await harness.startContainer({ cleanup, files: { 'deploy/reporter.ts': REPORTER } });
   const hello = readFileSync(`${harness.HOME}/examples/hello.ts`, 'utf8');
   const until = async (line, action) => {
-    await sleep(COMPILER_GONE_MS);
+    await sleep(PAUSE_MS);
     return millisecondsOf(async () => {
       action();
       await reported(container, line);

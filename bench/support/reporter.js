@@ -1,16 +1,16 @@
 // A bundle that tells the benchmark at once what has happened in the container.
 import { once } from 'node:events';
 
-/** Longer than the compiler stays loaded. */
-export const COMPILER_GONE_MS = 3500;
+/** Lets the work of the last round end before the next is timed. */
+export const PAUSE_MS = 1000;
 
-/** It writes to the descriptor, since a bundle's `console` goes to the log. */
-export const REPORTER = `import { writeSync } from 'node:fs';
+/** It takes the process's real output, since a bundle's own goes to the log. */
+export const REPORTER = `const { stdout } = Function('return process')();
 import { defineSettings } from 'cruet/config';
 const Settings = defineSettings('reporter', { round: { type: 'string', default: '', description: 'A label' } });
 export function start(context) {
-  context.on('bundle', ({ type, bundle }) => type === 'started' && writeSync(1, 'active ' + bundle.name + '\\n'));
-  context.use({ settings: Settings }, ({ settings }) => void writeSync(1, 'delivered ' + settings.round + '\\n'));
+  context.on('bundle', ({ type, bundle }) => type === 'started' && stdout.write('active ' + bundle.name + '\\n'));
+  context.use({ settings: Settings }, ({ settings }) => void stdout.write('delivered ' + settings.round + '\\n'));
 }`;
 
 /** Waits until the reporter next says this line. */

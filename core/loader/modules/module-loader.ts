@@ -22,17 +22,21 @@ import type { RevisionFiles } from './revision-files.ts';
 import type { SourceType } from './syntax.ts';
 
 const SCRIPT_EXTENSION = /^(\.[cm]?js)?$/i;
-const TYPE_ERRORS = process.versions.node.startsWith('20.')
-  ? {
-      missing: 'ERR_IMPORT_ASSERTION_TYPE_MISSING',
-      wrong: 'ERR_IMPORT_ASSERTION_TYPE_FAILED',
-      unknown: 'ERR_IMPORT_ASSERTION_TYPE_UNSUPPORTED',
-    }
-  : {
-      missing: 'ERR_IMPORT_ATTRIBUTE_MISSING',
-      wrong: 'ERR_IMPORT_ATTRIBUTE_TYPE_INCOMPATIBLE',
-      unknown: 'ERR_IMPORT_ATTRIBUTE_UNSUPPORTED',
-    };
+const [MAJOR = 0, MINOR = 0] = process.versions.node.split('.').map(Number);
+const TYPE_ERRORS =
+  MAJOR === 20
+    ? {
+        missing: 'ERR_IMPORT_ASSERTION_TYPE_MISSING',
+        wrong: 'ERR_IMPORT_ASSERTION_TYPE_FAILED',
+        unknown: 'ERR_IMPORT_ASSERTION_TYPE_UNSUPPORTED',
+      }
+    : {
+        missing: 'ERR_IMPORT_ATTRIBUTE_MISSING',
+        wrong: 'ERR_IMPORT_ATTRIBUTE_TYPE_INCOMPATIBLE',
+        unknown: 'ERR_IMPORT_ATTRIBUTE_UNSUPPORTED',
+      };
+/** As with `require.main`, no file of a bundle is the program. */
+const META_MAIN = MAJOR > 24 || (MAJOR === 24 && MINOR >= 2) || (MAJOR === 22 && MINOR >= 18) ? { main: false } : {};
 const DATA_URL = /^data:([^;,]+)[^,]*?(;base64)?,(.*)$/s;
 
 /** Loads the files of one run, each once, into a cache that ends with the run. */
@@ -366,7 +370,7 @@ export class ModuleLoader {
     };
     const filename = url.startsWith('file:') ? fileURLToPath(url) : undefined;
     const place = filename === undefined ? {} : { dirname: dirname(filename), filename };
-    return Object.assign(Object.create(null), place, { resolve, url });
+    return Object.assign(Object.create(null), place, META_MAIN, { resolve, url });
   }
 }
 

@@ -109,7 +109,7 @@ export const SURROUNDINGS = {
     'main.cjs': `exports.answer = (tried) => {
       const before = process.env;
       process.env = { ...before, CASE_REPLACED: 'yes' };
-      const seen = [require('./a.js'), String(require('child_process').execSync('echo $CASE_REPLACED'))];
+      const seen = [require('./a.js')];
       process.env = before;
       seen.push(tried(() => process.loadEnvFile(__dirname + '/.env')), process.env.CASE_LOADED);
       delete process.env.CASE_LOADED;

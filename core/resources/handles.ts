@@ -207,7 +207,19 @@ export function adoptClosable(owner: Owner, maker: new (...args: never[]) => obj
       };
       Object.defineProperty(made, 'close', { value: forgetAndClose, writable: true, configurable: true });
       const isOpen = (): boolean => (made.readyState ?? 0) < 2;
-      owner.hold(made, { kind, describe: () => 'open', isOpen, release: () => close.call(made) });
+      // A BroadcastChannel has no `hasRef`.
+      let isPassive = false;
+      for (const name of ['ref', 'unref']) {
+        const call: unknown = Reflect.get(made, name);
+        if (typeof call !== 'function') continue;
+        const value = (): unknown => {
+          isPassive = name === 'unref';
+          return call.call(made);
+        };
+        Object.defineProperty(made, name, { value, writable: true, configurable: true });
+      }
+      const release = (): void => close.call(made);
+      owner.hold(made, { kind, describe: () => 'open', isOpen, isPassive: () => isPassive, release });
       return made;
     },
   });

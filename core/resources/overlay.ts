@@ -7,6 +7,9 @@ export interface OverlayOptions {
   onChange?(key: Key): void;
 }
 
+/** The getters of members that `defineLazily` has yet to make. */
+const unmade = new WeakSet<object>();
+
 /** Reads as `real` with `own` on top, and takes every write into `own`, which must have no prototype. */
 export function overlay<T extends object>(real: T, own: object, { hides, onChange }: OverlayOptions = {}): T {
   const deleted = new Set<Key>();
@@ -17,7 +20,13 @@ export function overlay<T extends object>(real: T, own: object, { hides, onChang
     const set = (value: unknown): void => void define(key, { value, writable: true });
     return { get: () => Reflect.get(real, key), set, enumerable: found.enumerable, configurable: true };
   };
+  // Libraries that stub a function take an accessor for something else, and leave it in place.
+  const settle = (key: Key): void => {
+    const get = Reflect.getOwnPropertyDescriptor(own, key)?.get;
+    if (get && unmade.has(get)) get();
+  };
   const define = (key: Key, descriptor: PropertyDescriptor): boolean => {
+    settle(key);
     // A partial descriptor changes only what it names.
     const inherited = key in own ? undefined : describe(key);
     if (inherited) Reflect.defineProperty(own, key, inherited);
@@ -30,6 +39,7 @@ export function overlay<T extends object>(real: T, own: object, { hides, onChang
     get: (_, key, receiver) =>
       key in own ? Reflect.get(own, key, receiver) : shows(key) ? Reflect.get(real, key) : undefined,
     set(_, key, value, receiver) {
+      settle(key);
       if (key in own || receiver !== proxy) return Reflect.set(own, key, value, receiver);
       return define(key, { value, writable: true, configurable: true, enumerable: describe(key)?.enumerable ?? true });
     },
@@ -41,7 +51,10 @@ export function overlay<T extends object>(real: T, own: object, { hides, onChang
       return true;
     },
     has: (_, key) => key in own || (shows(key) && key in real),
-    getOwnPropertyDescriptor: (_, key) => Reflect.getOwnPropertyDescriptor(own, key) ?? describe(key),
+    getOwnPropertyDescriptor(_, key) {
+      settle(key);
+      return Reflect.getOwnPropertyDescriptor(own, key) ?? describe(key);
+    },
     ownKeys: () => [...new Set([...Reflect.ownKeys(real).filter(shows), ...Reflect.ownKeys(own)])],
     getPrototypeOf: () => Reflect.getPrototypeOf(real),
     preventExtensions: () => false,
@@ -57,6 +70,8 @@ export function defineLazily(target: object, makers: Readonly<Record<string, () 
       return value;
     };
     const enumerable = Reflect.getOwnPropertyDescriptor(target, key)?.enumerable ?? true;
-    Object.defineProperty(target, key, { get: () => settle(make()), set: settle, enumerable, configurable: true });
+    const get = (): unknown => settle(make());
+    unmade.add(get);
+    Object.defineProperty(target, key, { get, set: settle, enumerable, configurable: true });
   }
 }

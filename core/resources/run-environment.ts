@@ -9,7 +9,7 @@ import { defineLazily } from './overlay.ts';
 import type { Owner } from './owner.ts';
 import { RunGlobals } from './run-globals.ts';
 import { emitEndings, runProcess } from './run-process.ts';
-import { beginRun, endRun, endStart, type Patcher, watchShared } from './shared-objects.ts';
+import { beginRun, endRun, endStart, loadPatchingBuiltin, type Patcher, watchShared } from './shared-objects.ts';
 import { warningOfWrongFolder } from './working-folder.ts';
 
 type Members = Record<string, unknown>;
@@ -140,15 +140,8 @@ export class RunEnvironment {
     for (const [name, make] of Object.entries(makers)) {
       const enumerable = Object.getOwnPropertyDescriptor(globalThis, name)?.enumerable;
       if (enumerable === undefined) continue;
-      // Always an accessor, so that every write passes the run's `globalThis`, which rebinds the files.
-      let made: { value: unknown } | undefined;
-      const get = (): unknown => {
-        made ??= { value: make() };
-        return made.value;
-      };
-      const set = (value: unknown): void =>
-        void Object.defineProperty(this.globals.object, name, { value, writable: true });
-      Object.defineProperty(own, name, { get, set, enumerable, configurable: true });
+      Object.defineProperty(own, name, { enumerable, configurable: true });
+      defineLazily(own, { [name]: make });
     }
     return own;
   }
@@ -161,6 +154,7 @@ export class RunEnvironment {
       const asMain = { isMainThread: true, parentPort: null, workerData: null };
       return this.#reporter.isAlone ? copyWith(threads, asMain) : threads;
     }
+    if (name === 'domain' || name === 'repl') loadPatchingBuiltin(name);
     const [parent, child] = name.split('/');
     // Such as `fs/promises` and `path/posix`, which are members of their parents.
     const member = child && Reflect.get(this.get(`${parent}`) as object, child);

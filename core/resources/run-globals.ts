@@ -68,8 +68,10 @@ export class RunGlobals {
     return typeof key === 'string' && added.has(key);
   }
 
-  /** The globals that a file's text may use. */
-  readonly namesIn = (text: string): string[] => [...new Set(text.match(standardGlobals().pattern))];
+  /** The globals that a file's text may use. Static, since compiled files keep it and outlive the run. */
+  static namesIn(text: string): string[] {
+    return [...new Set(text.match(standardGlobals().pattern))];
+  }
 
   /** Takes a function that sets a file's variables from an object, and calls it now and when a global is replaced. */
   readonly bind = (binder: (globals: object) => void): void => {

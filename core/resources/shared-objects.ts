@@ -55,6 +55,13 @@ export function endStart(patcher: Patcher): void {
   if (starting.includes(patcher)) starting.splice(starting.indexOf(patcher), 1);
 }
 
+/** Loads a module of Node's that patches others as it loads. It never loads again, so its changes must not be undone. */
+export function loadPatchingBuiltin(name: string): void {
+  findPatches();
+  process.getBuiltinModule(name);
+  findPatches(() => undefined);
+}
+
 /** Undoes the run's changes. Gives the names of those that stay, or that another's change has wrapped. */
 export function endRun(patcher: Patcher): string[] {
   endStart(patcher);
@@ -84,7 +91,7 @@ function watch(name: string, target: unknown): void {
   watched.set(target as object, { name, members });
 }
 
-function findPatches(): void {
+function findPatches(blame = patcherOf): void {
   for (const [target, { name, members }] of watched) {
     for (const key of Reflect.ownKeys(target)) if (!members.has(key)) members.set(key, undefined);
     for (const [key, before] of members) {
@@ -92,7 +99,7 @@ function findPatches(): void {
       if (isSame(before, after)) continue;
       if (after) members.set(key, after);
       else members.delete(key);
-      const by = isHarmless(target, key, before, after) ? undefined : patcherOf(after);
+      const by = isHarmless(target, key, before, after) ? undefined : blame(after);
       if (!by) continue;
       const patch = {
         by,
@@ -112,7 +119,8 @@ function findPatches(): void {
 function isHarmless(target: object, key: Key, before?: PropertyDescriptor, after?: PropertyDescriptor): boolean {
   if (before?.get && after && 'value' in after) return true;
   if (target !== globalThis) return typeof after?.value === 'symbol';
-  return typeof key === 'symbol' || RunGlobals.isAdded(key) || after === undefined;
+  const isNodes = typeof key === 'symbol' && /^(nodejs|undici)\./.test(Symbol.keyFor(key) ?? 'nodejs.');
+  return isNodes || RunGlobals.isAdded(key) || after === undefined;
 }
 
 function patcherOf(after: PropertyDescriptor | undefined): Patcher | undefined {

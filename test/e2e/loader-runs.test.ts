@@ -293,6 +293,29 @@ describe('what a run hooks into the process', () => {
     await hooking.isFreed();
   });
 
+  test('the compiled ES modules of packages do not keep the run that compiled them', async () => {
+    const files = { 'node_modules/modern/index.mjs': 'export default 1;' };
+    const bundle = await install('one', { top: "import one from 'modern/index.mjs';", files });
+    await bundle.update();
+    await bundle.isFreed();
+  });
+
+  test("a package's unreferenced BroadcastChannel is not left open", async () => {
+    const files = { 'node_modules/channel/index.js': "new BroadcastChannel('own').unref();" };
+    const bundle = await install('1', { top: "import 'channel';", files });
+    await bundle.stop();
+    await container.exec(`log:log "end of ${bundle.name}"`);
+    await expect.poll(() => bundle.log().join()).toContain('end of');
+    expect(bundle.log().join()).not.toContain('left open');
+  });
+
+  test("what node:domain does to events is Node's change, and outlasts the run", async () => {
+    const top = "const Emitter = require('events'); const domain = require('domain').create();";
+    const bundle = await install('domain.run(() => new Emitter()).domain === domain', { top });
+    await bundle.update();
+    expect(await bundle.say()).toBe(true);
+  });
+
   test("a subscriber does not hear another bundle's messages", async () => {
     const top = "import channels from 'node:diagnostics_channel'; const heard = [];";
     const listening = await install('heard', {
@@ -325,6 +348,7 @@ describe('what cannot be as under Node is logged once, with the remedy', () => {
     ['a time zone', "process.env.TZ = 'Asia/Tokyo'", /process\.env\.TZ.*Set it there/],
     ['a change of folder', 'process.chdir(process.cwd())', /process\.chdir.*__dirname/],
     ['an undeclared variable', "Function('undeclared = 1')()", /globalThis\.undeclared.*"worker"/],
+    ['a symbol on the real global', "Function('this[Symbol.for(`own`)] = {}')()", /globalThis\[own\].*"worker"/],
     [
       'a file of its own, asked of the working folder',
       "require('fs').existsSync('index.ts')",

@@ -162,14 +162,16 @@ export class ModuleLoader {
     return file;
   }
 
-  #compileText(text: string, id: string, declared: SourceType | undefined): CompiledFile {
-    const names = this.#files.namesOf(id, text);
+  /** A hook keeps its source map under the name that it compiled for, so frames must have that `hookedAs`. */
+  #compileText(text: string, id: string, declared: SourceType | undefined, hookedAs?: string): CompiledFile {
+    const usual = this.#files.namesOf(id, text);
+    const names = hookedAs === undefined ? usual : { name: hookedAs, shownAs: usual.shownAs ?? usual.name };
     const isTypeScript = TYPESCRIPT_FILE.test(id);
     return compileFile(text, {
       ...names,
       declared,
       lenient: isTypeScript || !isInstalled(id),
-      globalsIn: this.#environment.globals.namesIn,
+      globalsIn: RunGlobals.namesIn,
     });
   }
 
@@ -193,7 +195,7 @@ export class ModuleLoader {
   #run(module: CommonJsModule, filename: string, content: string | undefined): unknown {
     const id = this.#files.identify(filename);
     const isOwnText = content === undefined || (TYPESCRIPT_FILE.test(id) && content === this.#files.read(id));
-    const file = isOwnText ? this.#compile(id) : this.#compileText(content, id, undefined);
+    const file = isOwnText ? this.#compile(id) : this.#compileText(content, id, undefined, filename);
     // A file that is taken out of `require.cache` is read again.
     if (!file.shape) this.#compiled.delete(id);
     if (file.shape) {

@@ -23,8 +23,6 @@ const caches = new Map<string, WeakRef<PackageCache>>();
 const CACHE_LINGER_MS = 30_000;
 /** Libraries write what they generate into folders such as node_modules/.cache. */
 const GENERATED = /[\\/]\.(?!pnpm[\\/])/;
-/** A file that reads stack frames tells its own by `__filename`, so its frames must have that name. */
-const READS_FRAMES = 'getFileName';
 
 /**
  * The files of a revision. Each has three names: its id, which is where it came from; the path of its copy; and the
@@ -126,7 +124,7 @@ export class RevisionFiles {
     if (known) return known;
     const text = this.readScript(id);
     const file = compile(text);
-    if (isShared && !text.includes(READS_FRAMES)) this.#cache.compiled.set(id, file);
+    if (isShared && !seeksOwnFrames(id, text)) this.#cache.compiled.set(id, file);
     return file;
   }
 
@@ -138,7 +136,7 @@ export class RevisionFiles {
     if (this.#outside.has(id)) return { name: id };
     const isArchive = this.#code.form === 'archive';
     const shownAs = isArchive ? `${this.#code.shownAs}/${placeOf(this.origin, id)}` : id;
-    if (text.includes(READS_FRAMES)) return { name: this.filenameOf(id), shownAs };
+    if (seeksOwnFrames(id, text)) return { name: this.filenameOf(id), shownAs };
     if (isInstalled(id)) return { name: this.#packages?.copyOf(id) ?? this.#pathOf(id), shownAs };
     return isArchive ? { name: this.#pathOf(id), shownAs } : { name: id };
   }
@@ -193,6 +191,11 @@ export class RevisionFiles {
     if (!this.#packages || !isInstalled(id) || this.#outside.has(id) || TYPESCRIPT_FILE.test(id)) return false;
     return !GENERATED.test(id.slice(id.indexOf(`${sep}node_modules`)));
   }
+}
+
+/** Such a file tells its own frames by `__filename`, so they must have that name. A package may have another read them. */
+function seeksOwnFrames(id: string, text: string): boolean {
+  return text.includes('getFileName') || (isInstalled(id) && text.includes('__filename'));
 }
 
 /** None for a download, or for a folder that has since been moved too near the root to hold what lay above it. */

@@ -6,6 +6,31 @@ export const SURROUNDINGS = {
         timers.setTimeout === setTimeout, globalThis.setTimeout === setTimeout, console2 === console, other.process === process, other.setTimeout === setTimeout, other.global === globalThis];`,
     'node_modules/seeing/index.js': 'module.exports = { process, setTimeout, global };',
   },
+  'a global function is a plain member, which can be stubbed': {
+    'main.cjs': `exports.answer = () => {
+      const before = Object.getOwnPropertyDescriptor(globalThis, 'setInterval');
+      globalThis.setInterval = () => 'stub';
+      try { return [typeof before.value, before.writable, setInterval()]; } finally { Object.defineProperty(globalThis, 'setInterval', before); }
+    };`,
+  },
+  'a package finds its own frame by __filename, when another reads the frames': {
+    'main.cjs': "exports.answer = () => require('seeking')();",
+    'node_modules/seeking/index.js': "module.exports = () => require('./frames.js')().includes(__filename);",
+    'node_modules/seeking/frames.js': `module.exports = () => {
+      const before = Error.prepareStackTrace;
+      Error.prepareStackTrace = (_, frames) => frames.map((frame) => frame.getFileName());
+      try { return new Error().stack; } finally { Error.prepareStackTrace = before; }
+    };`,
+  },
+  'the frames of what a hook compiles have the name that it gave': {
+    'main.cjs': `exports.answer = () => {
+      const before = Error.prepareStackTrace;
+      require.extensions['.hooked'] = (module, name) => module._compile('module.exports = new Error().stack', name);
+      Error.prepareStackTrace = (_, frames) => frames[0].getFileName();
+      try { return require('./a.hooked') === require.resolve('./a.hooked'); } finally { Error.prepareStackTrace = before; delete require.extensions['.hooked']; }
+    };`,
+    'a.hooked': '',
+  },
   'process looks like itself': {
     'main.cjs': `exports.answer = () => [Object.prototype.toString.call(process), process instanceof require('events'), process.constructor.name, process.release.name, process.versions.node, typeof process.hrtime.bigint(), typeof process.memoryUsage.rss(),
       typeof process.cwd(), Array.isArray(process.argv), process.execPath, ['env', 'pid', 'argv', 'stdout'].map((key) => Object.keys(process).includes(key)), Object.hasOwn(process, 'env')];`,

@@ -12,7 +12,7 @@ const REST_MS = 250;
  * On every node. Both sides begin with a command on the first node and end in this bundle on the last, and are timed
  * on the machine's monotonic clock.
  */
-const PROBE = `const { stdout } = Function('return process')();
+const PROBE = `const { stdout } = (() => {}).constructor('return process')();
 import { defineSettings } from 'cruet/config';
 import { Command } from 'cruet/shell';
 import { Etcd3 } from 'etcd3';

@@ -5,7 +5,7 @@ import { once } from 'node:events';
 export const PAUSE_MS = 1000;
 
 /** It takes the process's real output, since a bundle's own goes to the log. */
-export const REPORTER = `const { stdout } = Function('return process')();
+export const REPORTER = `const { stdout } = (() => {}).constructor('return process')();
 import { defineSettings } from 'cruet/config';
 const Settings = defineSettings('reporter', { round: { type: 'string', default: '', description: 'A label' } });
 export function start(context) {

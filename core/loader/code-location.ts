@@ -22,7 +22,7 @@ export interface CodeLocation {
   readonly stored: SingleScript | FileByFile;
   readonly form: Source['form'];
   readonly entry: string;
-  /** The file or folder that it was read from. A download has none. */
+  /** The file or folder that it was read from. A downloaded file has none. */
   readonly sourcePath?: string;
   /** The folder that the source is or lies in, where packages that were not copied are looked for. */
   readonly origin: string;

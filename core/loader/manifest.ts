@@ -63,6 +63,8 @@ export function describeFile(fileName: string): Description {
 /** `shownAs` is the folder or archive as the user knows it. */
 export function readPackageJson(folder: string, shownAs: string): Json {
   const path = join(folder, 'package.json');
+  if (statOrNothing(folder)?.isFile())
+    throw new CruetError('NOT_A_BUNDLE', `${shownAs} is a file. Give a folder with a package.json.`);
   if (!existsSync(path)) throw new CruetError('NOT_A_BUNDLE', `${shownAs} has no package.json. Add one with a name.`);
   try {
     const json: unknown = JSON.parse(decodeText(readFileSync(path)).text);

@@ -160,7 +160,8 @@ export class RevisionStore {
     const isDownload = isRemote(source.url);
     const form = isDownload ? 'archive' : source.form;
     const origin = isDownload ? copy : form === 'folder' ? source.path : dirname(source.path);
-    const sourcePath = isDownload ? undefined : source.path;
+    // The place of a downloaded folder still says which packages lay beside it.
+    const sourcePath = isDownload && source.form !== 'folder' ? undefined : source.path;
     const bundle = { form, entry, sourcePath, origin, shownAs: shownAs(source), external, home: this.#paths.home };
     if (layout) {
       const packagesFolder = layout.packages && this.#packages.folderOf(layout.packages.name);

@@ -9,12 +9,14 @@ import { defineLazily } from './overlay.ts';
 import type { Owner } from './owner.ts';
 import { RunGlobals } from './run-globals.ts';
 import { emitEndings, runProcess } from './run-process.ts';
+import { ownedVm } from './run-vm.ts';
 import { beginRun, endRun, endStart, loadPatchingBuiltin, type Patcher, watchShared } from './shared-objects.ts';
 import { warningOfWrongFolder } from './working-folder.ts';
 
 type Members = Record<string, unknown>;
 
 const TIMERS = ['setTimeout', 'setInterval', 'setImmediate', 'clearTimeout', 'clearInterval'];
+const MAX_NAMED = 3;
 const USE_A_WORKER = 'To keep it to this bundle, set "isolation": "worker" in the "cruet" block of its package.json.';
 /** `node:worker_threads` as on a main thread. */
 export const THREADS_FOR_PACKAGES = 'node:worker_threads for packages';
@@ -62,8 +64,11 @@ export class RunEnvironment {
     this.globals = new RunGlobals(owner, this.#ownGlobals(), this.#warn);
     this.#patcher = {
       defines: (text) => this.#moduleSystem?.defines(text) ?? false,
-      onPatch: (name) =>
-        this.#warn(`It changed ${name}, which all bundles share until this one stops. ${USE_A_WORKER}`),
+      onPatch: (names) => {
+        const more = names.length > MAX_NAMED ? ` and ${names.length - MAX_NAMED} more` : '';
+        const changed = names.slice(0, MAX_NAMED).join(', ') + more;
+        this.#warn(`It changed ${changed}, which all bundles share until this one stops. ${USE_A_WORKER}`);
+      },
     };
     if (!reporter.isAlone) beginRun(this.#patcher);
   }
@@ -204,6 +209,8 @@ export class RunEnvironment {
           types.isModuleNamespaceObject(value) || this.#moduleSystem?.isNamespace(value) === true;
         return { types: copyWith(types, { isModuleNamespaceObject }) };
       }
+      case 'vm':
+        return this.#moduleSystem ? ownedVm(owned, this.globals) : {};
       case 'os':
         return ownFolders(owned, () => this.#process().env);
       case 'perf_hooks':

@@ -73,6 +73,11 @@ export class RunGlobals {
     return [...new Set(text.match(standardGlobals().pattern))];
   }
 
+  /** Those of them that the run has its own value for. */
+  ownNamesIn(text: string): string[] {
+    return RunGlobals.namesIn(text).filter((name) => name in this.#own);
+  }
+
   /** Takes a function that sets a file's variables from an object, and calls it now and when a global is replaced. */
   readonly bind = (binder: (globals: object) => void): void => {
     this.#binders.push(binder);

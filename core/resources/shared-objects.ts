@@ -11,7 +11,7 @@ const INTRINSICS =
 export interface Patcher {
   /** Whether its code has this text. */
   defines(text: string): boolean;
-  onPatch(name: string): void;
+  onPatch(names: readonly string[]): void;
 }
 
 interface Patch {
@@ -92,6 +92,7 @@ function watch(name: string, target: unknown): void {
 }
 
 function findPatches(blame = patcherOf): void {
+  const known = patches.length;
   for (const [target, { name, members }] of watched) {
     for (const key of Reflect.ownKeys(target)) if (!members.has(key)) members.set(key, undefined);
     for (const [key, before] of members) {
@@ -110,8 +111,11 @@ function findPatches(blame = patcherOf): void {
         after,
       };
       patches.push(patch);
-      by.onPatch(patch.name);
     }
+  }
+  const found = patches.slice(known);
+  for (const patcher of new Set(found.map(({ by }) => by))) {
+    patcher.onPatch(found.filter(({ by }) => by === patcher).map(({ name }) => name));
   }
 }
 

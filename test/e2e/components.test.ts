@@ -136,7 +136,7 @@ test("plain classes are wired, with tsyringe's own decorators too, and no global
     class Helper extends Base { extra = 1; }
     tsyringe.container.register('helper', { useClass: Helper });
     const patched = () =>
-      new Function('return [...Object.keys(globalThis), ...Reflect.ownKeys(Reflect)]')().map(String).filter((key) => /metadata|^__/i.test(key));
+      (() => {}).constructor('return [...Object.keys(globalThis), ...Reflect.ownKeys(Reflect)]')().map(String).filter((key) => /metadata|^__/i.test(key));
     ${shows('plain', "@inject('helper') private helper", '[this.helper.text, disposed, patched()]')}`;
   await install('plain', source);
   expect(await show('plain')).toEqual(['1 1 a,b)', [], []]);

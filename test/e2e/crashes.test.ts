@@ -14,7 +14,7 @@ const FAULTS = {
   frameless: "fs.promises.readFile('/absent/boom')",
   emitter: "fs.createReadStream('/absent/boom')",
   exit: 'setTimeout(() => process.exit(0))',
-  realexit: "setTimeout(new Function('process.exit(0)'))",
+  realexit: "setTimeout((() => {}).constructor('process.exit(0)'))",
 };
 
 describe.skipIf(lacks('ssh'))('a crash', () => {

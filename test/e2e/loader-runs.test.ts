@@ -154,6 +154,26 @@ test('a rollback has the files and packages of its time, though they were edited
   expect(await bundle.say()).toEqual(['old', 'old']);
 });
 
+test('a bundle that lies among packages takes its edits, and its threads find the packages beside it', async () => {
+  const folder = 'work/node_modules/@acme/among';
+  const thread =
+    "new Promise((resolve) => new (require('worker_threads').Worker)(__dirname + '/thread.js').on('message', resolve))";
+  const word = (text) => ({ [`${folder}/word.js`]: `module.exports = '${text}';` });
+  container.write({
+    'work/node_modules/beside/package.json': { dependencies: { further: '*' } },
+    'work/node_modules/beside/index.js': "module.exports = require('further');",
+    'work/node_modules/further/index.js': "module.exports = 'further';",
+    [`${folder}/package.json`]: { name: 'among', version: '1.0.0', dependencies: { beside: '*' } },
+    [`${folder}/index.ts`]: speaker('among', `[require('./word.js'), require('beside'), await ${thread}].join()`),
+    [`${folder}/thread.js`]: "require('worker_threads').parentPort.postMessage(require('beside'));",
+    ...word('old'),
+  });
+  expect(await container.exec(`bundle:install -s ${folder} > /dev/null; among:say`)).toBe('old,further,further\n');
+  container.write(word('new'));
+  await container.exec('bundle:update among');
+  expect(await container.exec('among:say')).toBe('new,further,further\n');
+});
+
 describe('what a run hooks into the process', () => {
   test('a property of globalThis reaches no other bundle, and no later revision', async () => {
     const store = `const key = Symbol.for('orm.store');

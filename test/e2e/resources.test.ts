@@ -29,7 +29,7 @@ export function start(context) {
   fs.watchFile(context.dataDir, beat);
   exec('sleep 600 & echo $! > pid; wait', { cwd: context.framework.paths.base });
   new Worker('setInterval(() => {}, 1000)', { eval: true });
-  process.on('SIGUSR2', beat);
+  process.on('SIGURG', beat);
   clearInterval(setInterval(beat, 5));
   setTimeout(beat, 5).close();
 }`;
@@ -39,10 +39,10 @@ const probe = speaker(
   `{
     const before = Intl.beats;
     await new Promise((resolve) => setTimeout(resolve, 100));
-    const real = new Function('return { setInterval, process }')();
+    const real = (() => {}).constructor('return { setInterval, process }')();
     return JSON.stringify({
       beating: Intl.beats !== before,
-      listeners: process.listenerCount('SIGUSR2'),
+      listeners: process.listenerCount('SIGURG'),
       threads: process.report.getReport().workers.length,
       watchers: process.getActiveResourcesInfo().filter((kind) => /FSEvent|StatWatcher|UDP/.test(kind)).length,
       patched: real.setInterval !== real.process.getBuiltinModule('timers').setInterval || real.setInterval === setInterval,
@@ -154,7 +154,7 @@ describe.skipIf(lacks('ssh'))('a call that is under way when its bundle stops', 
     await container.exec('bundle:restart slow; go:say');
     return outcome;
   };
-  const UNOWNED_TIMER = "new Function('return setTimeout')()";
+  const UNOWNED_TIMER = "(() => {}).constructor('return setTimeout')()";
   const CUT_OFF = /slow stopped before it had answered/;
 
   it.each([

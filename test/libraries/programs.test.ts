@@ -53,6 +53,9 @@ describe.skipIf(lacks('ssh') || lacksLibraries())('a program answers in a bundle
       const first = await bundle.answer(given());
       await bundle.update();
       const updated = await bundle.answer(given());
+      // An addon may keep what it was given, and `bundle:leaks` then names it.
+      const leaks = async () => (await bundle.leaks()).filter(({ heldBy }) => !/native addon/.test(heldBy));
+      await expect.poll(leaks, { interval: 500, timeout: 40_000 }).toEqual([]);
       await bundle.uninstall();
       return { first, updated, complaints: await bundle.complaints() };
     };

@@ -2,7 +2,8 @@ import { isAbsolute } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { Script } from 'node:vm';
 import { noteMovedCode } from '../typescript/moved-code.ts';
-import { IMPORT, mayHideImport, redirectImports } from './dynamic-import.ts';
+import { makesCode } from './code-makers.ts';
+import { IMPORT, redirectImports } from './dynamic-import.ts';
 import { hasModuleSyntax, LINK, type ModuleShape, transformModule } from './es-transform.ts';
 import { TYPESCRIPT_FILE } from './resolver.ts';
 import { parse, parseEither, type SourceType, withoutShebang } from './syntax.ts';
@@ -28,7 +29,7 @@ export interface CompiledFile {
   scriptFor(live: readonly boolean[]): Script;
   readonly name: string;
   readonly shape?: ModuleShape;
-  readonly hidesImport: boolean;
+  readonly makesOwnCode: boolean;
 }
 
 /** `rebind` is handed a function that sets the file's globals from an object. `marker` is for `bundle:leaks`. */
@@ -59,7 +60,7 @@ export function compileFile(source: string, options: CompileOptions): CompiledFi
   const assumed = lenient ? shape.assumes : [];
   const exportsAsCommonJs = assumed.includes('module') || assumed.includes('exports');
   if (exportsAsCommonJs && !hasModuleSyntax(program)) return compileCommonJs(text, options);
-  const hidesImport = mayHideImport(text);
+  const makesOwnCode = makesCode(text);
   // Node names an ES module by its URL, and libraries that look for their caller expect that.
   const asUrl = (path: string): string =>
     TYPESCRIPT_FILE.test(path) || !isAbsolute(path) ? path : pathToFileURL(path).href;
@@ -70,28 +71,28 @@ export function compileFile(source: string, options: CompileOptions): CompiledFi
     if (known) return known;
     const { prologue, body } = render(live);
     const opening = `var {${assumed}}=$$commonJs;return ${shape.awaits ? 'async ' : ''}function*(${LINK}){${prologue}`;
-    const script = wrap(opening, body, hidesImport, { ...options, ...names });
+    const script = wrap(opening, body, makesOwnCode, { ...options, ...names });
     scripts.set(live.join(), script);
     return script;
   };
-  return { scriptFor, name: names.name, shape, hidesImport };
+  return { scriptFor, name: names.name, shape, makesOwnCode };
 }
 
 function compileCommonJs(text: string, options: CompileOptions): CompiledFile {
   const body = redirectImports(text, options.name);
-  const hidesImport = mayHideImport(text);
-  const script = wrap(`return function(${COMMONJS_PARAMETERS}){`, body, hidesImport, options);
-  return { scriptFor: () => script, name: options.name, hidesImport };
+  const makesOwnCode = makesCode(text);
+  const script = wrap(`return function(${COMMONJS_PARAMETERS}){`, body, makesOwnCode, options);
+  return { scriptFor: () => script, name: options.name, makesOwnCode };
 }
 
 /** The wrapper shares the first line with the code, and an offset hides it, so lines and columns are the file's own. */
-function wrap(opening: string, body: string, hidesImport: boolean, options: CompileOptions): Script {
+function wrap(opening: string, body: string, makesOwnCode: boolean, options: CompileOptions): Script {
   const { name, shownAs, globalsIn } = options;
   const globals = globalsIn(body);
   const binding = globals.length > 0 ? `var ${globals};$$rebind($$=>{({${globals}}=$$)});` : '';
   const parameters = `$$rebind,$$marker,${IMPORT},$$commonJs`;
   // The unused closure keeps the marker in the scope that every function of the file holds.
-  const head = `(function(${parameters}){()=>$$marker;${binding}${hidesImport ? `var {Function}=${IMPORT};` : ''}${opening}`;
+  const head = `(function(${parameters}){()=>$$marker;${binding}${makesOwnCode ? `var {Function}=${IMPORT};` : ''}${opening}`;
   const tail = shownAs && !/[\s'"]/.test(shownAs) ? `\n//# sourceURL=${shownAs}` : '';
   if (TYPESCRIPT_FILE.test(name)) noteMovedCode(tail ? `${shownAs}` : name, body);
   return new Script(`${head}${body}\n}})${tail}`, { filename: name, columnOffset: -head.length });

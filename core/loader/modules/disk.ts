@@ -15,9 +15,9 @@ export interface PackageJson {
   readonly imports?: unknown;
 }
 
-/** Whether a file belongs to an installed package, rather than to the user. */
-export function isInstalled(file: string): boolean {
-  return file.includes(INSTALLED);
+/** Whether a file belongs to an installed package, rather than to the user. A bundle's `origin` may lie among packages. */
+export function isInstalled(file: string, origin?: string): boolean {
+  return file.includes(INSTALLED, origin !== undefined && file.startsWith(origin + sep) ? origin.length : 0);
 }
 
 /**

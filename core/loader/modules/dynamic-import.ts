@@ -50,20 +50,3 @@ export function redirectImports(text: string, file: string): string {
   walk(parse(text, 'commonjs', file), (node) => edits.push(...importEdits(node, hidesImport)));
   return applyEdits(text, edits);
 }
-
-/** What a file that hides an import calls in place of `Function` and `eval`. */
-export function codeMakers(dynamicImport: unknown): { Function: unknown; eval: unknown; redirect: unknown } {
-  const redirect = (code: unknown): unknown => (typeof code === 'string' ? redirectImports(code, 'anonymous') : code);
-  const evaluate = (code: unknown): unknown => {
-    const redirected = redirect(code);
-    // biome-ignore lint/security/noGlobalEval: it is the file's own call of eval
-    if (redirected === code) return globalThis.eval(code as string);
-    return Function(IMPORT, 'return eval(arguments[1])')(dynamicImport, redirected);
-  };
-  const make = (args: unknown[]): object => {
-    const made = Function(...(args as string[]));
-    return mayImport(String(made)) ? (evaluate(`(${made})`) as object) : made;
-  };
-  const maker = new Proxy(Function, { apply: (_, __, args) => make(args), construct: (_, args) => make(args) });
-  return { Function: maker, eval: evaluate, redirect };
-}

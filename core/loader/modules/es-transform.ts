@@ -185,7 +185,8 @@ class Transform {
       if (node.type === 'NewExpression') parents.set(node.callee.start, node);
       else if (node.type === 'ExportSpecifier' || (node.type === 'Property' && node.shorthand))
         parents.set(node.start, node);
-      else if (node.type === 'UnaryExpression' && node.operator === 'typeof') parents.set(node.argument.start, node);
+      else if (node.type === 'UnaryExpression' && node.operator === 'typeof' && node.argument.type === 'Identifier')
+        parents.set(node.argument.start, node);
     });
     return { awaits, parents };
   }

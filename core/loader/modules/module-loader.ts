@@ -7,10 +7,10 @@ import { COMPONENTS, installAdvice, isApi, isLent, loadApi, resolveApi } from '.
 import type { CodeLocation } from '../code-location.ts';
 import { library } from '../libraries.ts';
 import { packageNameOf } from '../package-files.ts';
+import { codeMakers } from './code-makers.ts';
 import { CommonJs, type CommonJsModule, parseJson } from './commonjs.ts';
 import { type CompiledFile, compileFile, type Wrapper } from './compile.ts';
 import { isInstalled } from './disk.ts';
-import { codeMakers } from './dynamic-import.ts';
 import { loaderError, syntaxErrorAt, withRemedy } from './errors.ts';
 import { EsModule, type ModuleBody } from './es-module.ts';
 import type { ModuleShape } from './es-transform.ts';
@@ -63,7 +63,8 @@ export class ModuleLoader {
         return this.#isSupplied(id) ? id : files.filenameOf(id);
       },
       isSupplied: (name: string) => this.#isSupplied(name),
-      supplied: (name: string, from?: string | null) => this.#supplied(this.#variantOf(name, from ?? '')),
+      supplied: (name: string, from?: string | null) =>
+        this.#supplied(this.#variantOf(name, files.identify(from ?? ''))),
       read: (filename: string) => files.read(files.identify(filename)),
       run: (module: CommonJsModule, filename: string, content?: string) => this.#run(module, filename, content),
       nodePath: () => (environment.get('process') as NodeJS.Process).env.NODE_PATH,
@@ -100,7 +101,7 @@ export class ModuleLoader {
 
   /** Libraries leave work undone off the main thread, such as a flush at exit. A worker bundle is a program to them. */
   #variantOf(name: string, from: string): string {
-    return /^(node:)?worker_threads$/.test(name) && isInstalled(from) ? THREADS_FOR_PACKAGES : name;
+    return /^(node:)?worker_threads$/.test(name) && isInstalled(from, this.#files.origin) ? THREADS_FOR_PACKAGES : name;
   }
 
   #supplied(name: string): unknown {
@@ -117,7 +118,8 @@ export class ModuleLoader {
     const isLibrary = !isPath(specifier) && from === join(this.#code.home, 'dist', 'components.js');
     try {
       const id = this.#asApplication(request) ?? files.resolve(isLibrary ? { ...request, from: files.entry } : request);
-      if (files.isOutside(id) && isInstalled(id) && !files.isOutside(from)) this.#noteOutside(specifier);
+      if (files.isOutside(id) && isInstalled(id, this.#files.origin) && !files.isOutside(from))
+        this.#noteOutside(specifier);
       return id;
     } catch (error) {
       if (!isNotFound(error) || isPath(specifier) || /^(#|file:)/.test(specifier)) throw error;
@@ -170,7 +172,7 @@ export class ModuleLoader {
     return compileFile(text, {
       ...names,
       declared,
-      lenient: isTypeScript || !isInstalled(id),
+      lenient: isTypeScript || !isInstalled(id, this.#files.origin),
       globalsIn: RunGlobals.namesIn,
     });
   }
@@ -186,7 +188,7 @@ export class ModuleLoader {
     const dynamicImport = (specifier: unknown, options?: ImportCallOptions): Promise<unknown> =>
       this.#import(specifier, options, id);
     if (url !== undefined) Object.assign(dynamicImport, { meta: this.#metaOf(id, url) });
-    if (file.hidesImport) Object.assign(dynamicImport, codeMakers(dynamicImport));
+    if (file.makesOwnCode) Object.assign(dynamicImport, codeMakers(dynamicImport, globals));
     globals.addScript(file.name);
     const wrapper: Wrapper = file.scriptFor(live).runInThisContext();
     return wrapper(globals.bind, this.marker, dynamicImport, commonJs);
@@ -286,7 +288,7 @@ export class ModuleLoader {
     }
     const isScript = !/\.(json|node)$/.test(id);
     // With a query, a file is read anew, which is how code reloads what it has changed.
-    if (suffix !== '' && !isInstalled(id)) this.#compiled.delete(id);
+    if (suffix !== '' && !isInstalled(id, this.#files.origin)) this.#compiled.delete(id);
     const file = isScript ? this.#compile(id) : undefined;
     if (file?.shape) return this.#esModule(file, id, suffix);
     const filename = this.#files.filenameOf(id);
@@ -352,7 +354,7 @@ export class ModuleLoader {
   }
 
   #interopOf(id: string): 'node' | 'lenient' | 'typescript' {
-    if (!TYPESCRIPT_FILE.test(id)) return isInstalled(id) ? 'node' : 'lenient';
+    if (!TYPESCRIPT_FILE.test(id)) return isInstalled(id, this.#files.origin) ? 'node' : 'lenient';
     return this.#files.declaredTypeOf(id) === 'module' ? 'lenient' : 'typescript';
   }
 

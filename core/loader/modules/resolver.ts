@@ -47,13 +47,15 @@ export function isNotFound(error: unknown): boolean {
  */
 export class Resolver {
   readonly #disk: Disk;
+  readonly #origin: string;
   readonly #aliases: PathAliases;
   /** What errors call a file. */
   readonly #shown: (id: string) => string;
 
-  constructor(disk: Disk, aliases: PathAliases, shown: (id: string) => string = (id) => id) {
+  constructor(disk: Disk, origin: string, aliases: PathAliases, shown: (id: string) => string = (id) => id) {
     this.#shown = shown;
     this.#disk = disk;
+    this.#origin = origin;
     this.#aliases = aliases;
   }
 
@@ -126,7 +128,7 @@ export class Resolver {
 
   #aliased(request: Request): string | undefined {
     const { specifier, from } = request;
-    if (isPath(specifier) || isInstalled(from)) return undefined;
+    if (isPath(specifier) || isInstalled(from, this.#origin)) return undefined;
     const matches = Object.entries(this.#aliases).flatMap(([pattern, targets]) => {
       const [head = '', tail] = pattern.split('*');
       if (tail === undefined) return pattern === specifier ? { rank: Number.MAX_SAFE_INTEGER, targets } : [];
@@ -145,13 +147,15 @@ export class Resolver {
   #target(target: string, folder: string, request: Request): string {
     const id = pathOfUrl(target, join(folder, 'package.json'));
     if (this.#disk.kind(id) === 'file') return id;
-    return (isInstalled(request.from) ? undefined : this.#sourceOf(id)) ?? fail(this.#notFound(request, id));
+    return (
+      (isInstalled(request.from, this.#origin) ? undefined : this.#sourceOf(id)) ?? fail(this.#notFound(request, id))
+    );
   }
 
   #imported(id: string, request: Request): string {
     const kind = this.#disk.kind(id);
     if (kind === 'file') return id;
-    const found = isStrict(request) ? undefined : this.#probe(id, request);
+    const found = this.#isStrict(request) ? undefined : this.#probe(id, request);
     if (found) return found;
     if (kind === undefined) throw this.#notFound(request, id);
     const message = `Directory import '${id}' is not supported resolving ES modules imported from ${request.from}`;
@@ -163,15 +167,15 @@ export class Resolver {
     return file ?? (this.#disk.kind(id) === 'folder' ? this.#probeFolder(id, request) : undefined);
   }
 
-  #probeFile(id: string, request: Request, suffixes = ['', ...extensionsOf(request)]): string | undefined {
+  #probeFile(id: string, request: Request, suffixes = ['', ...this.#extensionsOf(request)]): string | undefined {
     const suffix = suffixes.find((each) => this.#disk.kind(id + each) === 'file');
     if (suffix !== undefined) return id + suffix;
-    return isStrict(request) ? undefined : this.#sourceOf(id);
+    return this.#isStrict(request) ? undefined : this.#sourceOf(id);
   }
 
   #probeFolder(folder: string, request: Request): string | undefined {
     const indexOf = (id: string): string | undefined =>
-      this.#probeFile(join(id, 'index'), request, extensionsOf(request));
+      this.#probeFile(join(id, 'index'), request, this.#extensionsOf(request));
     const main = this.#disk.packageJson(folder)?.main;
     const named = typeof main === 'string' && main !== '' ? resolve(folder, main) : undefined;
     return (named && (this.#probeFile(named, request) ?? indexOf(named))) ?? indexOf(folder);
@@ -193,18 +197,20 @@ export class Resolver {
     const sources = [id.replace(/\.([cm]?)js$/, '.$1ts'), id.replace(/\.jsx?$/, '.tsx')];
     return sources.find((each) => each !== id && this.#disk.kind(each) === 'file');
   }
-}
 
-/** A package's JavaScript gets Node's rules and no more. */
-function isStrict({ from }: Request): boolean {
-  return isInstalled(from) && !TYPESCRIPT_FILE.test(from);
-}
+  /** A package's JavaScript gets Node's rules and no more. */
+  #isStrict({ from }: Request): boolean {
+    return isInstalled(from, this.#origin) && !TYPESCRIPT_FILE.test(from);
+  }
 
-function extensionsOf(request: Request): string[] {
-  const known = request.extensions ?? NODE_EXTENSIONS;
-  if (TYPESCRIPT_FILE.test(request.from)) return [...TYPESCRIPT_EXTENSIONS, ...known];
-  // A package finds the user's TypeScript by an absolute path, as a plugin loader does.
-  return isStrict(request) && !isAbsolute(request.specifier) ? [...known] : [...known, ...TYPESCRIPT_EXTENSIONS];
+  #extensionsOf(request: Request): string[] {
+    const known = request.extensions ?? NODE_EXTENSIONS;
+    if (TYPESCRIPT_FILE.test(request.from)) return [...TYPESCRIPT_EXTENSIONS, ...known];
+    // A package finds the user's TypeScript by an absolute path, as a plugin loader does.
+    return this.#isStrict(request) && !isAbsolute(request.specifier)
+      ? [...known]
+      : [...known, ...TYPESCRIPT_EXTENSIONS];
+  }
 }
 
 function conditionsOf({ kind }: Request): string[] {

@@ -62,7 +62,7 @@ export class RevisionFiles {
       targets.map((each) => resolve(origin, each)),
     ]);
     const resolverOver = (disk: Disk): Resolver =>
-      new Resolver(disk, Object.fromEntries(paths), (id) => this.filenameOf(id));
+      new Resolver(disk, origin, Object.fromEntries(paths), (id) => this.filenameOf(id));
     this.#resolvers = [resolverOver(this.#disk), resolverOver(this.#live)];
     this.#cache = cacheFor(`${packagesTop} ${origin} ${code.shownAs}`);
   }
@@ -72,7 +72,7 @@ export class RevisionFiles {
 
   /** The path that the code sees. */
   filenameOf(id: string): string {
-    return this.#code.form === 'file' && !isInstalled(id) ? id : this.#pathOf(id);
+    return this.#code.form === 'file' && !isInstalled(id, this.origin) ? id : this.#pathOf(id);
   }
 
   /** The bundle's own folder in the copy. A single file has none. */
@@ -99,7 +99,7 @@ export class RevisionFiles {
   /** A file as it is on disk. */
   read(id: string): string {
     const bytes = readFileSync(this.#pathOf(id));
-    return isInstalled(id) ? bytes.toString().replace(/^\ufeff/, '') : decodeText(bytes).text;
+    return isInstalled(id, this.origin) ? bytes.toString().replace(/^\ufeff/, '') : decodeText(bytes).text;
   }
 
   /** A file as JavaScript. TypeScript that was not compiled with the revision is compiled now. */
@@ -124,7 +124,7 @@ export class RevisionFiles {
     if (known) return known;
     const text = this.readScript(id);
     const file = compile(text);
-    if (isShared && !seeksOwnFrames(id, text)) this.#cache.compiled.set(id, file);
+    if (isShared && !this.#seeksOwnFrames(id, text)) this.#cache.compiled.set(id, file);
     return file;
   }
 
@@ -136,8 +136,8 @@ export class RevisionFiles {
     if (this.#outside.has(id)) return { name: id };
     const isArchive = this.#code.form === 'archive';
     const shownAs = isArchive ? `${this.#code.shownAs}/${placeOf(this.origin, id)}` : id;
-    if (seeksOwnFrames(id, text)) return { name: this.filenameOf(id), shownAs };
-    if (isInstalled(id)) return { name: this.#packages?.copyOf(id) ?? this.#pathOf(id), shownAs };
+    if (this.#seeksOwnFrames(id, text)) return { name: this.filenameOf(id), shownAs };
+    if (isInstalled(id, this.origin)) return { name: this.#packages?.copyOf(id) ?? this.#pathOf(id), shownAs };
     return isArchive ? { name: this.#pathOf(id), shownAs } : { name: id };
   }
 
@@ -151,6 +151,11 @@ export class RevisionFiles {
 
   close(): void {
     if (this.#packages) linger(this.#cache);
+  }
+
+  /** Such a file tells its own frames by `__filename`, so they must have that name. A package may have another read them. */
+  #seeksOwnFrames(id: string, text: string): boolean {
+    return text.includes('getFileName') || (isInstalled(id, this.origin) && text.includes('__filename'));
   }
 
   #resolveAnew(request: Request): string {
@@ -170,7 +175,7 @@ export class RevisionFiles {
   /** Takes a file that was found where the bundle came from, unless it was added to the bundle's folder later. */
   #admit(id: string, { specifier, from }: Request): string | undefined {
     if (id.startsWith('node:') || this.#disk.kind(id) === 'file') return id;
-    const isOwn = this.#code.form === 'folder' && isWithin(this.origin, id) && !isInstalled(id);
+    const isOwn = this.#code.form === 'folder' && isWithin(this.origin, id) && !isInstalled(id, this.origin);
     if (isOwn && !specifier.replace(/^file:\/\//, '').startsWith(this.origin) && !this.#outside.has(from))
       return undefined;
     this.#outside.add(id);
@@ -188,17 +193,13 @@ export class RevisionFiles {
   }
 
   #isPackageFile(id: string): boolean {
-    if (!this.#packages || !isInstalled(id) || this.#outside.has(id) || TYPESCRIPT_FILE.test(id)) return false;
+    if (!this.#packages || !isInstalled(id, this.origin) || this.#outside.has(id) || TYPESCRIPT_FILE.test(id))
+      return false;
     return !GENERATED.test(id.slice(id.indexOf(`${sep}node_modules`)));
   }
 }
 
-/** Such a file tells its own frames by `__filename`, so they must have that name. A package may have another read them. */
-function seeksOwnFrames(id: string, text: string): boolean {
-  return text.includes('getFileName') || (isInstalled(id) && text.includes('__filename'));
-}
-
-/** None for a download, or for a folder that has since been moved too near the root to hold what lay above it. */
+/** None for a downloaded file or archive, or for a folder that has since been moved too near the root to hold what lay above it. */
 function originOf({ form, origin, sourcePath }: CodeLocation, depth: number): string | undefined {
   if (sourcePath === undefined) return undefined;
   const given = form === 'archive' ? sourcePath : origin;

@@ -83,7 +83,7 @@ class Tracer {
     this.#project = project;
     const aliases = Object.entries(project.aliases).map(([name, targets]) => [name, targets.map(input.disk.identify)]);
     this.#aliases = Object.fromEntries(aliases);
-    this.#resolver = new Resolver(input.disk, this.#aliases);
+    this.#resolver = new Resolver(input.disk, input.origin, this.#aliases);
   }
 
   async trace(): Promise<Trace> {
@@ -105,7 +105,7 @@ class Tracer {
     const errors = [...certain].flatMap((id) => this.#files.get(id)?.errors ?? []);
     const more = errors.length > MAX_SHOWN_ERRORS ? [`and ${errors.length - MAX_SHOWN_ERRORS} more errors`] : [];
     return {
-      files: new Set([...this.#files.keys()].filter((id) => !isInstalled(id))),
+      files: new Set([...this.#files.keys()].filter((id) => !isInstalled(id, this.#input.origin))),
       packages: [...this.#packages.values()],
       missing: this.#missing,
       compiled: new Map([...this.#compiled].flatMap(([id, text]) => (typeof text === 'string' ? [[id, text]] : []))),
@@ -120,8 +120,9 @@ class Tracer {
     const groups = new Map<string | undefined, string[]>();
     for (const id of ids.filter((each) => TYPESCRIPT_FILE.test(each) && !this.#compiled.has(each))) {
       const path = disk.locate(id) ?? id;
-      const folder = isWithin(origin, id) && !isInstalled(id) ? undefined : packageFolderOf(path);
-      const isOwn = folder === undefined || (!isInstalled(id) && (form === 'file' || isWithin(folder, origin)));
+      const folder = isWithin(origin, id) && !isInstalled(id, this.#input.origin) ? undefined : packageFolderOf(path);
+      const isOwn =
+        folder === undefined || (!isInstalled(id, this.#input.origin) && (form === 'file' || isWithin(folder, origin)));
       const key = isOwn ? undefined : folder;
       groups.set(key, [...(groups.get(key) ?? []), path]);
     }
@@ -170,7 +171,7 @@ class Tracer {
     if (isBuiltin(id)) return undefined;
     const name = packageNameOf(specifier);
     if (!isPath(specifier)) this.#packages.set(`${name} ${dirname(from)}`, [name, dirname(from)]);
-    return !isInstalled(id) || TYPESCRIPT_FILE.test(id) ? id : undefined;
+    return !isInstalled(id, this.#input.origin) || TYPESCRIPT_FILE.test(id) ? id : undefined;
   }
 
   /** Nothing, if the import may never happen, or may yet succeed. */

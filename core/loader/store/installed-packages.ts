@@ -3,6 +3,7 @@ import { basename, join } from 'node:path';
 import type { Allowance } from '../limits.ts';
 import { dependenciesOf, moduleFoldersOf } from '../package-files.ts';
 import { FileTree } from './file-tree.ts';
+import { isWithin } from './mirror.ts';
 
 /** Hidden, and no package manager's own. */
 const GENERATED = /^\.(?!(bin|cache|pnpm|store|ignored)$)/;
@@ -25,6 +26,8 @@ export class InstalledPackages {
       const modules = moduleFoldersOf(from).find((each) => existsSync(join(each, name)));
       if (modules === undefined) continue;
       const real = await this.#addFolder(join(modules, name));
+      // The copy does not keep the names of the folders above the bundle, and Node must find the package there too.
+      if (real && isWithin(modules, this.tree.origin)) this.tree.links.set(join(modules, 'node_modules', name), real);
       if (real && existsSync(join(real, 'package.json'))) {
         pending.push(...dependenciesOf(real).map((each) => [each, real] as const));
       }

@@ -31,6 +31,17 @@ export const SURROUNDINGS = {
     };`,
     'a.hooked': '',
   },
+  "code that is made from a string has the program's globals": {
+    'main.cjs': `const vm = require('node:vm');
+      exports.answer = () => {
+        const seen = '[process === own.process, setTimeout === own.setTimeout, console === own.console]', own = { process, setTimeout, console };
+        const made = Function('own', 'return ' + seen);
+        return [made(own), String(made), made.name, made instanceof Function, Function.apply(null, ['own', 'return ' + seen])(own), require('./compares.js'),
+          vm.runInThisContext('(function (own) { return ' + seen + ' });', 'made.js')(own), vm.compileFunction('return ' + seen, ['own'])(own),
+          /made.js:\\d+:\\d+/.exec(vm.runInThisContext('(process, new Error().stack)', 'made.js'))[0]];
+      };`,
+    'compares.js': "module.exports = new Function('').constructor === Function;",
+  },
   'process looks like itself': {
     'main.cjs': `exports.answer = () => [Object.prototype.toString.call(process), process instanceof require('events'), process.constructor.name, process.release.name, process.versions.node, typeof process.hrtime.bigint(), typeof process.memoryUsage.rss(),
       typeof process.cwd(), Array.isArray(process.argv), process.execPath, ['env', 'pid', 'argv', 'stdout'].map((key) => Object.keys(process).includes(key)), Object.hasOwn(process, 'env')];`,

@@ -1,6 +1,7 @@
 // Node's ways of listening to the whole process, as one run gets them.
 import type * as AsyncHooks from 'node:async_hooks';
 import type * as Diagnostics from 'node:diagnostics_channel';
+import type { EventEmitter } from 'node:events';
 import type * as PerfHooks from 'node:perf_hooks';
 import { ambient } from '../ambient.ts';
 import type { Owner } from './owner.ts';
@@ -8,6 +9,8 @@ import type { Owner } from './owner.ts';
 type Members = Record<string, unknown>;
 type Listener = Diagnostics.ChannelListener;
 
+const ADDS_LISTENER = /^(on|add|prepend)/;
+const LISTENER_METHODS = 'on once addListener prependListener prependOnceListener off removeListener'.split(' ');
 const TRACING_EVENTS = ['start', 'end', 'asyncStart', 'asyncEnd', 'error'];
 
 /** Holds an object from each call of its method `on` to the next of `off`. */
@@ -70,6 +73,22 @@ export function ownedAsyncHooks(owner: Owner, real: typeof AsyncHooks, atClose: 
       },
     }),
   };
+}
+
+/** For a module that is itself an emitter, as `node:cluster` is. The run's listeners are held, and end with it. */
+export function ownedListeners(owner: Owner, real: EventEmitter, module: object): Members {
+  const forward =
+    (name: string) =>
+    (event: string, listener: () => void): unknown => {
+      const result = Reflect.apply(Reflect.get(real, name), real, [event, listener]);
+      if (ADDS_LISTENER.test(name)) {
+        const isOpen = (): boolean => real.listeners(event).includes(listener);
+        const release = (): unknown => real.off(event, listener);
+        owner.hold({}, { kind: 'listener', describe: () => String(event), isOpen, isPassive: () => true, release });
+      }
+      return result === real ? module : result;
+    };
+  return Object.fromEntries(LISTENER_METHODS.map((name) => [name, forward(name)]));
 }
 
 /** Each channel is the run's alone. Its subscribers also hear what Node publishes under that name about the run's work. */

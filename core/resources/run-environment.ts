@@ -3,7 +3,7 @@ import { basename } from 'node:path';
 import { copyWith, OwnedBuiltins } from './builtins.ts';
 import { adoptClosable } from './handles.ts';
 import { childProcesses, ownedFetch, ownFolders, requests, servers, threads } from './inheritance.ts';
-import { ownedAsyncHooks, ownedDiagnostics, ownedPerfHooks } from './observers.ts';
+import { ownedAsyncHooks, ownedDiagnostics, ownedListeners, ownedPerfHooks } from './observers.ts';
 import { type OutputLevel, RunOutput } from './output.ts';
 import { defineLazily } from './overlay.ts';
 import type { Owner } from './owner.ts';
@@ -209,6 +209,8 @@ export class RunEnvironment {
           types.isModuleNamespaceObject(value) || this.#moduleSystem?.isNamespace(value) === true;
         return { types: copyWith(types, { isModuleNamespaceObject }) };
       }
+      case 'cluster':
+        return ownedListeners(owner, owned, module);
       case 'vm':
         return this.#moduleSystem ? ownedVm(owned, this.globals) : {};
       case 'os':

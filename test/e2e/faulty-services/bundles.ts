@@ -4,12 +4,13 @@ const imports = Object.entries(KINDS).map(([name, { from, id }]) =>
   from ? `import { ${name} } from '${from}';` : `const ${name} = serviceKey('${id}');`,
 );
 
-/** Provides the samples of `globalThis.offer`, each with one member spoilt. It counts the calls of spoilt methods. */
+/** Provides the samples that the good bundle orders, each with one member spoilt. It counts the calls of spoilt methods. */
 const FAULTY = `import { serviceKey } from 'cruet';
 ${imports.join('\n')}
 const KINDS = { ${Object.entries(KINDS).map(([name, { sample }]) => `${name}: [${name}, (real) => (${sample})]`)} };
+let orders;
 const boom = () => { throw new Error('boom'); };
-const called = (action) => ({ value() { globalThis.calls++; return action(); } });
+const called = (action) => ({ value() { orders.calls++; return action(); } });
 const FAULTS = {
   missing: () => ({ value: undefined }),
   mistyped: (sound) => ({ value: sound instanceof Object ? 42 : Object.create(null) }),
@@ -21,7 +22,8 @@ const FAULTS = {
   'gives nonsense': () => called(() => new Proxy(Object.create(null), { get: (_, name) => (name === 'then' ? undefined : Object.create(null)) })),
 };
 export function start(context) {
-  const { kind, properties, faults = [] } = globalThis.offer ?? {};
+  orders = context.get(serviceKey('orders'));
+  const { kind, properties, faults = [], byId } = orders?.offer ?? {};
   const real = kind && context.get(KINDS[kind][0]);
   for (const { path, fault } of faults) {
     const [key, make] = KINDS[kind];
@@ -30,13 +32,14 @@ export function start(context) {
     const last = names.pop();
     const holder = names.reduce((outer, name) => outer[name], service);
     Object.defineProperty(holder, last, FAULTS[fault](holder[last]));
-    context.provide(globalThis.offer.byId ? serviceKey(key.id) : key, service, { 'service.ranking': 1, ...properties });
+    context.provide(byId ? serviceKey(key.id) : key, service, { 'service.ranking': 1, ...properties });
   }
 }`;
 
 /** A bystander. It also starts and stops the faulty bundle, over a port that no standard bundle can affect. */
 const good = (port) => `import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
+import { serviceKey } from 'cruet';
 import { Route } from 'cruet/http';
 import { Health, MBean } from 'cruet/management';
 import { Security } from 'cruet/security';
@@ -57,6 +60,8 @@ export function start(context) {
   context.provide(Route, { path: '/good', fetch: () => new Response('good') });
   context.provide(MBean, { name: 'good:type=Good', description: 'x', attributes: { Word: { type: 'string', description: 'x', get: () => 'good' } } });
 
+  const orders = {};
+  context.provide(serviceKey('orders'), orders);
   const faulty = () => context.framework.bundles().find(({ name }) => name === 'faulty');
   let disturbed = [];
   context.on('bundle', ({ type, bundle }) => bundle !== faulty() && disturbed.push(type + ' ' + bundle.name));
@@ -64,7 +69,7 @@ export function start(context) {
     const { offer, withdraw } = await json(request);
     if (offer || withdraw) await faulty().stop({ transient: true });
     if (offer) {
-      Object.assign(globalThis, { offer, calls: 0 });
+      Object.assign(orders, { offer, calls: 0 });
       disturbed = [];
       await faulty().start({ transient: true }).catch(() => {});
     }
@@ -72,7 +77,7 @@ export function start(context) {
     response.end(JSON.stringify({
       state: faulty().state,
       causes: faulty().diagnose(),
-      calls: globalThis.calls,
+      calls: orders.calls,
       others: [...disturbed, ...troubled.map((each) => each.name + ': ' + each.diagnose())],
     }));
   }).listen(${port}, '127.0.0.1');

@@ -47,7 +47,8 @@ export async function verifyPassword(
   if (hashed) return timingSafeEqual(await derive(password, hashed.salt, hashed.cost), hashed.hash);
   if (stored && password && !stored.startsWith(SCRYPT_START)) {
     const digest = digestIn(stored, marks);
-    if (digest === undefined ? same(password, stored) : matchesDigest(password, digest)) return true;
+    if (digest === undefined && same(password.normalize('NFC'), stored.normalize('NFC'))) return true;
+    if (digest !== undefined && matchesDigest(password, digest)) return true;
   }
   await derive(password, Buffer.alloc(16), COST);
   return false;

@@ -8,6 +8,7 @@ test('salts each hash, and takes an accent however it was typed', async () => {
   const [first, second] = await Promise.all([hashPassword('caf\u00e9'), hashPassword('caf\u00e9')]);
   expect(first).not.toBe(second);
   expect(await verify('cafe\u0301', first)).toBe(true);
+  expect(await verify('caf\u00e9', 'cafe\u0301')).toBe(true);
 });
 
 test('bounds the checks that wait, and a refusal queues for a hash whether or not the user exists', async () => {

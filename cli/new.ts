@@ -1,7 +1,8 @@
-import { existsSync, mkdirSync, readdirSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, statSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { CruetError } from '../core/errors.ts';
+import { makeFolder } from '../lib/files/make-folder.ts';
 import { scaffoldOf } from './scaffold.ts';
 
 /** Good as a package name, a command scope and a PID. A dash would make the PID a factory's, so it becomes a dot there. */
@@ -23,7 +24,7 @@ export async function runNew(args: string[]): Promise<number> {
     throw new CruetError('NOT_EMPTY', `${folder} exists and is not an empty folder. Choose another name.`);
   }
   for (const [place, content] of Object.entries(scaffoldOf(name))) {
-    mkdirSync(dirname(join(folder, place)), { recursive: true });
+    makeFolder(dirname(join(folder, place)));
     writeFileSync(join(folder, place), content);
   }
   console.log(`Made the bundle ${name} in ${folder}. In that folder:

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { copyFile, mkdir, mkdtemp, readFile, realpath, rm, stat, writeFile } from 'node:fs/promises';
+import { copyFile, mkdtemp, readFile, realpath, rm, stat, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
@@ -11,6 +11,7 @@ import { describePackage } from '../core/loader/manifest.ts';
 import { placeOf } from '../core/loader/store/layout.ts';
 import { traceUnpacked } from '../core/loader/store/snapshot.ts';
 import { projectIn, readOptions } from '../core/loader/typescript/project.ts';
+import { makeFolder } from '../lib/files/make-folder.ts';
 import { listFilesToPack, tarballStem } from './pack-files.ts';
 
 /** So that equal content gives equal bytes. */
@@ -33,7 +34,7 @@ export async function runPack(args: string[]): Promise<number> {
   try {
     const root = join(stage, 'package');
     for (const [place, real] of files) {
-      await mkdir(dirname(join(root, place)), { recursive: true });
+      makeFolder(dirname(join(root, place)));
       await copyFile(real, join(root, place));
     }
     await flattenTsconfig(folder, root);

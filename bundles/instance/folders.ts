@@ -3,6 +3,7 @@ import { lstat, mkdir, readdir, readFile, realpath, rm } from 'node:fs/promises'
 import { basename, dirname, join, sep } from 'node:path';
 import { CruetError, type Paths } from 'cruet';
 import { writeAtomically } from 'cruet/files';
+import { makeFolder } from '../../lib/files/make-folder.ts';
 
 const MARK_FILE = '.instance';
 
@@ -50,7 +51,7 @@ export async function claimFolder(location: string): Promise<string | undefined>
       `${location} exists and is not an empty folder. Name another with -l.`,
     );
   }
-  await mkdir(dirname(location), { recursive: true });
+  makeFolder(dirname(location));
   await mkdir(location);
   const mark = randomUUID();
   await writeAtomically(join(location, MARK_FILE), markText(mark));

@@ -1,6 +1,7 @@
-import { closeSync, fstatSync, mkdirSync, openSync, statSync, writeSync } from 'node:fs';
+import { closeSync, fstatSync, openSync, statSync, writeSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { messageOf } from 'cruet';
+import { makeFolder } from '../../lib/files/make-folder.ts';
 import { rotate } from '../../lib/files/rotate.ts';
 import { DEFAULTS, type LogSettings } from './settings.ts';
 
@@ -54,7 +55,7 @@ export class LogFile {
     if (stats?.ino !== this.#open?.inode) this.close();
     if (stats?.isFile() && stats.size > 0 && stats.size + length > this.limits.maxBytes) this.#rotate();
     if (!this.#open) {
-      mkdirSync(dirname(this.#path), { recursive: true });
+      makeFolder(dirname(this.#path));
       const descriptor = openSync(this.#path, 'a', 0o640);
       this.#open = { descriptor, inode: fstatSync(descriptor).ino };
     }

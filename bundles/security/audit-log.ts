@@ -1,6 +1,7 @@
-import { appendFileSync, chmodSync, mkdirSync, statSync } from 'node:fs';
+import { appendFileSync, chmodSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { type Logger, messageOf } from 'cruet';
+import { makeFolder } from '../../lib/files/make-folder.ts';
 import { rotate } from '../../lib/files/rotate.ts';
 import type { AuditEvent } from './api.ts';
 import { quote, quoteName } from './quote.ts';
@@ -45,7 +46,7 @@ export class AuditLog {
   #append(text: string): void {
     const stats = statSync(this.path, { throwIfNoEntry: false });
     if (!stats) {
-      mkdirSync(dirname(this.path), { recursive: true, mode: 0o700 });
+      makeFolder(dirname(this.path), 0o700);
     } else if (stats.isFile()) {
       if (stats.mode & 0o077 && stats.uid === process.getuid?.()) chmodSync(this.path, 0o600);
       if (stats.size > 0 && stats.size + Buffer.byteLength(text) > this.#settings()['audit.maxFileSize']) {

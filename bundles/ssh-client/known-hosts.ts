@@ -1,9 +1,10 @@
 import { createHmac } from 'node:crypto';
-import { appendFile, mkdir } from 'node:fs/promises';
+import { appendFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { CruetError, messageOf } from 'cruet';
 import { decodeText, encodeText, type TextEncoding } from 'cruet/files';
 import parser from 'ssh2/lib/protocol/keyParser.js';
+import { makeFolder } from '../../lib/files/make-folder.ts';
 import { readSmallFile } from '../../lib/ssh/small-file.ts';
 import { keyTypeOf } from '../../lib/ssh/wire.ts';
 
@@ -38,7 +39,7 @@ export async function knownKeys(path: string, label: string): Promise<KnownKey[]
 export async function addKnownKey(path: string, label: string, key: Buffer): Promise<void> {
   const { text, encoding } = await read(path);
   const line = `${/[^\r\n]$/.test(text) ? '\n' : ''}${label} ${keyTypeOf(key)} ${key.toString('base64')}\n`;
-  await mkdir(dirname(path), { recursive: true, mode: 0o700 });
+  makeFolder(dirname(path), 0o700);
   await appendFile(path, encodeText(line, encoding.replace('-bom', '') as TextEncoding));
 }
 

@@ -1,10 +1,11 @@
 import { existsSync } from 'node:fs';
-import { mkdir, readdir, readFile, rm } from 'node:fs/promises';
+import { readdir, readFile, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { BundleContext } from 'cruet';
 import { writeAtomically } from 'cruet/files';
 import type { Caller } from 'cruet/http';
+import { makeFolder } from '../../lib/files/make-folder.ts';
 import { run } from './commands.ts';
 import type { UploadOutcome } from './protocol.ts';
 import { Rejection } from './responses.ts';
@@ -33,7 +34,7 @@ export class Uploads {
     if (content.byteLength === 0) throw new Rejection(400, 'The file is empty.');
     // Uploads take turns, or one could replace or sweep away a file that another is about to install.
     const turn = this.#latest.then(async () => {
-      await mkdir(this.#folder, { recursive: true });
+      makeFolder(this.#folder);
       const previous = existsSync(path) ? await readFile(path) : undefined;
       await writeAtomically(path, new Uint8Array(content));
       let outcome: UploadOutcome | undefined;

@@ -1,6 +1,7 @@
-import { existsSync, mkdirSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import compare from 'semver/functions/compare.js';
+import { makeFolder } from '../../lib/files/make-folder.ts';
 import { OFF_PROPERTY } from '../../lib/files/standard-bundles.ts';
 import type { Logger } from '../contracts/log.ts';
 import { CruetError, codeOf, messageOf } from '../errors.ts';
@@ -92,7 +93,7 @@ export class Deployer {
     for (const { stored } of table.all()) if (isLost(stored.deployedAs ?? '')) stored.deployedAs = undefined;
     for (const name of [...table.deployed.keys()].filter(isLost)) table.deployed.delete(name);
     table.touch();
-    mkdirSync(this.#folder, { recursive: true });
+    makeFolder(this.#folder);
     this.#log.warn(`Made ${this.#folder} anew. Its bundles stay installed until bundle:uninstall.`);
   }
 

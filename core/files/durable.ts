@@ -1,7 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { fstatSync } from 'node:fs';
-import { lstat, mkdir, open, readdir, realpath, rename, rm, stat } from 'node:fs/promises';
+import { lstat, open, readdir, realpath, rename, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import { makeFolder } from '../../lib/files/make-folder.ts';
 import { codeOf } from '../errors.ts';
 import { overwriteInPlace } from './in-place.ts';
 import { noteOwnWrite } from './own-writes.ts';
@@ -23,7 +24,7 @@ export async function writeAtomically(
   const target = await realpath(path).catch(() => path);
   const existing = await stat(target).catch(() => undefined);
   const folder = dirname(target);
-  if (!existing) await mkdir(folder, { recursive: true });
+  if (!existing) makeFolder(folder);
   const temporary = join(folder, `.cruet-${randomBytes(6).toString('hex')}.tmp`);
   try {
     const file = await open(temporary, 'wx', existing ? 0o600 : options.mode);

@@ -1,6 +1,7 @@
-import { existsSync, lstatSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
+import { existsSync, lstatSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { defaultsFolder } from '../../lib/files/defaults.ts';
+import { makeFolder } from '../../lib/files/make-folder.ts';
 import { OFF_PROPERTY, STANDARD_BUNDLES } from '../../lib/files/standard-bundles.ts';
 import type { Paths } from '../contracts/framework.ts';
 import { CruetError, messageOf } from '../errors.ts';
@@ -45,7 +46,7 @@ export async function prepareBase(paths: Paths, restore = false): Promise<Prepar
   const folders = [join(paths.base, 'system'), ...(!inData || restore ? [paths.deploy] : [])];
   for (const folder of folders) {
     try {
-      mkdirSync(folder, { recursive: true });
+      makeFolder(folder);
     } catch (error) {
       if (restore) note(error);
     }

@@ -1,7 +1,8 @@
 import { spawn } from 'node:child_process';
-import { mkdirSync, openSync } from 'node:fs';
+import { openSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { makeFolder } from '../../lib/files/make-folder.ts';
 import type { Paths } from '../contracts/framework.ts';
 import { CruetError } from '../errors.ts';
 import { isRunning } from '../resources/child-process.ts';
@@ -17,7 +18,7 @@ export function startInBackground(
   onWarning: (line: string) => void,
 ): Promise<string> {
   const redirect = process.env.KARAF_REDIRECT;
-  if (redirect) mkdirSync(dirname(redirect), { recursive: true });
+  if (redirect) makeFolder(dirname(redirect));
   const output = redirect ? openSync(redirect, 'a') : 'ignore';
   const child = spawn(process.execPath, [...process.execArgv, ...args], {
     detached: true,

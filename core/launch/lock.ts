@@ -4,7 +4,6 @@ import {
   constants,
   existsSync,
   lstatSync,
-  mkdirSync,
   openSync,
   readdirSync,
   readFileSync,
@@ -17,6 +16,7 @@ import {
 } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { makeFolder } from '../../lib/files/make-folder.ts';
 import type { Paths } from '../contracts/framework.ts';
 import { CruetError, codeOf, messageOf } from '../errors.ts';
 import { statOrNothing } from '../files/stamp.ts';
@@ -103,7 +103,7 @@ function isCopyOfLegacyLock(path: string, text: string, pid: number): boolean {
 /** The lock is in the base. If that is read-only, it is in data/. */
 function folderForLock({ base, data }: LockPaths): string {
   try {
-    mkdirSync(base, { recursive: true });
+    makeFolder(base);
     accessSync(base, constants.W_OK);
     return base;
   } catch {

@@ -1,6 +1,7 @@
 import { type AsyncHook, createHook } from 'node:async_hooks';
-import { closeSync, mkdirSync, openSync, readFileSync, rmSync, writeSync } from 'node:fs';
+import { closeSync, openSync, readFileSync, rmSync, writeSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { makeFolder } from '../../lib/files/make-folder.ts';
 import { ambient, asKernel } from '../ambient.ts';
 import type { Paths } from '../contracts/framework.ts';
 import type { Parts } from '../parts.ts';
@@ -105,7 +106,7 @@ export class BootGuard {
   }
 
   #begin(): { file: number; hook: AsyncHook; idle: NodeJS.Timeout } {
-    mkdirSync(dirname(this.#path), { recursive: true });
+    makeFolder(dirname(this.#path));
     return {
       file: openSync(this.#path, 'w'),
       idle: asKernel(() => setTimeout(() => this.#write(undefined), 1).unref()),

@@ -1,5 +1,5 @@
-import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
+import { makeFolder } from '../../lib/files/make-folder.ts';
 import type { Bundle } from '../contracts/bundle.ts';
 import type { BundleContext, HandOverOptions, StartReason } from '../contracts/context.ts';
 import type { Framework } from '../contracts/framework.ts';
@@ -30,7 +30,7 @@ export class RunContext extends BundleScope implements BundleContext {
   get dataDir(): string {
     const name = encodeURIComponent(this.bundle.symbolicName).replace(/\*/g, '%2A');
     const folder = join(this.framework.paths.data, 'storage', name);
-    mkdirSync(folder, { recursive: true, mode: 0o700 });
+    makeFolder(folder, 0o700);
     return folder;
   }
 

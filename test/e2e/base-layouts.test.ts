@@ -138,6 +138,18 @@ describe.skipIf(cannotHost())('a hosted base', () => {
     expect(stdout + stderr).not.toMatch(/is ready/);
   });
 
+  test('goes on answering, and shuts down, after its volume has been deleted on the host', async () => {
+    const container = await prepareContainer({ files: A });
+    host(container);
+    await container.start();
+    container.process.kill('SIGSTOP');
+    rmSync(container.base, { recursive: true });
+    container.process.kill('SIGCONT');
+    await expect.poll(() => container.output).toContain('karaf.log');
+    expect((await container.fetch('/health/live')).status).toBe(200);
+    expect(await container.stop()).toBe(0);
+  });
+
   test('takes changes to a file that is mounted by itself, and is cleaned around its mounts', async () => {
     const files = {
       'mounted/shop.cfg': 'till = 1\n',

@@ -1,7 +1,8 @@
-import { mkdir, readFile } from 'node:fs/promises';
+import { readFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { CruetError } from 'cruet';
 import { writeAtomically } from 'cruet/files';
+import { makeFolder } from '../../../lib/files/make-folder.ts';
 
 const VERSION = 1;
 
@@ -28,7 +29,7 @@ export async function readVersioned<T>(
 
 /** For the owner's eyes only. */
 export async function writeVersioned(path: string, content: object): Promise<void> {
-  await mkdir(dirname(path), { recursive: true, mode: 0o700 });
+  makeFolder(dirname(path), 0o700);
   await writeAtomically(path, JSON.stringify({ version: VERSION, ...content }), { mode: 0o600 });
 }
 

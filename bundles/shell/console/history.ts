@@ -1,9 +1,10 @@
 import { createHash } from 'node:crypto';
-import { appendFile, mkdir, readFile } from 'node:fs/promises';
+import { appendFile, readFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { messageOf } from 'cruet';
 import { writeAtomically } from 'cruet/files';
 import type { Identity } from 'cruet/security';
+import { makeFolder } from '../../../lib/files/make-folder.ts';
 import type { ShellSession } from '../session.ts';
 
 const VERSION = 1;
@@ -80,7 +81,7 @@ export class History {
   }
 
   async #save(path: string, lines: readonly string[]): Promise<void> {
-    await mkdir(dirname(path), { recursive: true, mode: 0o700 });
+    makeFolder(dirname(path), 0o700);
     await writeAtomically(path, HEADER + lines.map((line) => `${JSON.stringify(line)}\n`).join(''), { mode: 0o600 });
     this.#linesInFile = lines.length;
   }

@@ -53,6 +53,7 @@ export class Kernel {
     status.state = 'stopping';
     log.info('Shutting down');
     events.emit('framework', { type: 'stopping' });
+    for (const { run } of table.all()) run?.interrupt();
     await operations
       .transact(async () => {
         deployer.close();

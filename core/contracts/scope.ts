@@ -46,7 +46,7 @@ export interface ScopeEvents {
 
 /** Owns what is acquired through it, and releases it newest first. What is added after it closed is released at once. */
 export interface Scope {
-  /** Aborted when the scope starts to close. */
+  /** Aborted when the scope starts to close, or when a shutdown finds its `start` or block still under way. */
   readonly signal: AbortSignal;
   add(cleanup: Cleanup): Registration;
   /** A scope that can be closed ahead of this one. */

@@ -31,11 +31,14 @@ export class BundleRun implements ScopeHost {
   readonly provided = new Chain<Provision>();
   readonly blocks = new Set<UseBlock>();
   readonly trackers = new Set<Tracker>();
+  readonly unfinished = new Set<Lifetime>();
   readonly claimed = new Set<string>();
   /** `crashed`: it still runs, and its stop is in the queue. */
   phase: 'starting' | 'running' | 'crashed' | 'stopping' | 'stopped' = 'starting';
   /** Fails the start, while there is one under way. */
   abortStart: ((error: unknown) => void) | undefined;
+  /** A shutdown came during its start, whose outcome then says nothing about the revision. */
+  interrupted = false;
   /** Its code, where that runs on this thread. It must be let go of when the run stops. */
   code: RunCode | undefined;
   readonly #timeLimitMs: number;
@@ -104,6 +107,12 @@ export class BundleRun implements ScopeHost {
       this.abortStart = undefined;
       this.code?.started();
     });
+  }
+
+  /** Aborts the signals of the work that a shutdown would have to wait for. */
+  interrupt(): void {
+    this.interrupted = this.phase === 'starting';
+    for (const lifetime of this.interrupted ? [this.#lifetime] : this.unfinished) lifetime.interrupt();
   }
 
   /** Never fails. Gives what the run handed over, if anything. */

@@ -1,6 +1,7 @@
 import type { BundleEvent } from '../contracts/bundle.ts';
 import type { BundleModule, StartReason, StopReason } from '../contracts/context.ts';
 import type { Logger } from '../contracts/log.ts';
+import { messageOf } from '../errors.ts';
 import { RunCode } from '../loader/run-code.ts';
 import { describeFailure } from '../loader/stack.ts';
 import type { Parts } from '../parts.ts';
@@ -32,7 +33,7 @@ export class Runner {
     const onTrial = record.stored.fallback !== undefined;
     const canUndo = onTrial || (reason === 'restart' && !record.handOvers.isEmpty);
     const failure = await this.#attempt(record, reason, canUndo);
-    if (failure === undefined || !canUndo) return failure;
+    if (failure === undefined || !canUndo || this.#parts.status.state === 'stopping') return failure;
 
     if (onTrial) this.revert(record, failure);
     else record.notice = `The last restart failed, and it runs as it did before: ${failure}`;
@@ -86,6 +87,7 @@ export class Runner {
         .then(
           () => undefined,
           (error: unknown) => {
+            if (run.interrupted) return `The container shut down during its start (${messageOf(error)}).`;
             run.log.error(`${record.label} failed to start: ${describeFailure(error)}`, error);
             return describeFailure(error);
           },
@@ -102,7 +104,8 @@ export class Runner {
   async #commit(run: BundleRun, blockFailure: string | undefined): Promise<void> {
     const { record } = run;
     run.phase = 'running';
-    if (blockFailure === undefined && (record.revision.status !== 'good' || record.stored.fallback !== undefined)) {
+    const isProven = blockFailure === undefined && !run.interrupted;
+    if (isProven && (record.revision.status !== 'good' || record.stored.fallback !== undefined)) {
       Object.assign(record.revision, { status: 'good', failure: undefined });
       record.stored.fallback = undefined;
       this.#parts.table.touch(record);
@@ -122,7 +125,8 @@ export class Runner {
     }
     this.#finish(run, false);
     record.failure = failure;
-    if (record.revision.status !== 'good') {
+    if (run.interrupted) this.#log.info(`${record.label} was not started. ${failure}`);
+    else if (record.revision.status !== 'good') {
       Object.assign(record.revision, { status: 'failed', failure });
       this.#parts.table.touch(record);
     }

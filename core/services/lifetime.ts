@@ -14,11 +14,15 @@ class Closer implements Registration {
   }
 }
 
+/** One that closes a lifetime inside this one names it. */
+type Undo = (() => unknown) & { inner?: Lifetime };
+
 /** A list of things to undo: async, newest first, safe to repeat. `release` runs one, and never throws or rejects. */
 export class Lifetime {
   readonly #release: (undo: () => unknown) => unknown;
-  readonly #undos = new Chain<() => unknown>();
+  readonly #undos = new Chain<Undo>();
   #controller: AbortController | undefined;
+  #interrupted = false;
   #closed = false;
   #closing: Promise<void> | undefined;
 
@@ -32,7 +36,7 @@ export class Lifetime {
 
   get signal(): AbortSignal {
     this.#controller ??= new AbortController();
-    if (this.#closed) this.#controller.abort();
+    if (this.#closed || this.#interrupted) this.#controller.abort();
     return this.#controller.signal;
   }
 
@@ -42,10 +46,10 @@ export class Lifetime {
   }
 
   /** For the kernel's own undos, which do not fail and limit their own time. */
-  addOwn(action: () => unknown): Registration {
+  addOwn(action: () => unknown, inner?: Lifetime): Registration {
     let result: unknown;
     let pending: (() => unknown) | undefined = action;
-    const undo = (): unknown => {
+    const undo: Undo = () => {
       const run = pending;
       pending = undefined;
       if (run) result = run();
@@ -54,10 +58,20 @@ export class Lifetime {
       else this.#undos.remove(link);
       return result;
     };
+    if (inner) undo.inner = inner;
+    if (this.#interrupted) inner?.interrupt();
     const link = this.#undos.add(undo);
     if (this.#closed) undo();
     // Most undos are done at once, and a promise is the dearest part of one.
     return new Closer(() => (isPromise(undo()) ? Promise.resolve(result).then(() => {}) : DONE));
+  }
+
+  /** Aborts its signal and those of the lifetimes inside it, ahead of the close. */
+  interrupt(): void {
+    this.#interrupted = true;
+    const controller = this.#controller;
+    if (controller) this.#release(() => controller.abort());
+    for (const { inner } of this.#undos.newestFirst()) inner?.interrupt();
   }
 
   close(): Promise<void> {

@@ -1,6 +1,7 @@
 import type { Scope } from '../contracts/scope.ts';
 import type { Events } from '../events.ts';
 import type { Chain } from './chain.ts';
+import type { Lifetime } from './lifetime.ts';
 import type { Provider, ServiceEntry, ServiceRegistry } from './registry.ts';
 import type { Tracker } from './tracker.ts';
 import type { UseBlock } from './use-block.ts';
@@ -24,6 +25,8 @@ export interface ScopeHost extends Provider {
   readonly provided: Chain<Provision>;
   readonly blocks: Set<UseBlock>;
   readonly trackers: Set<Tracker>;
+  /** Those of its blocks that have yet to return. */
+  readonly unfinished: Set<Lifetime>;
   /** Calls the bundle's code as the bundle, within the time limit. */
   call(what: string, action: () => unknown): Promise<unknown>;
   /** The same for code whose failure is only logged. Gives a promise only if the code did. */

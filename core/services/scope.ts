@@ -68,7 +68,7 @@ export class BundleScope implements Scope {
 
   child(): ChildScope {
     const lifetime = lifetimeFor(this.#host);
-    const place = this.#lifetime.addOwn(() => lifetime.close());
+    const place = this.#lifetime.addOwn(() => lifetime.close(), lifetime);
     const child = new ChildScope(this.#host, lifetime, place);
     parents.set(child, this);
     return child;
@@ -142,11 +142,22 @@ export class BundleScope implements Scope {
 }
 
 export class ChildScope extends BundleScope implements Registration {
+  readonly #unfinished: Set<Lifetime>;
+  readonly #own: Lifetime;
   readonly #place: Registration;
 
   constructor(host: ScopeHost, lifetime: Lifetime, place: Registration) {
     super(host, lifetime);
+    this.#unfinished = host.unfinished;
+    this.#own = lifetime;
     this.#place = place;
+  }
+
+  /** Until its block's `work` ends, a shutdown aborts this scope's signal. */
+  runs(work: Promise<unknown>): void {
+    const forget = (): void => void this.#unfinished.delete(this.#own);
+    this.#unfinished.add(this.#own);
+    work.then(forget, forget);
   }
 
   close(): Promise<void> {

@@ -67,6 +67,8 @@ export class Tracker implements Watcher {
       void scope.close();
     };
     const running = this.#host.attempt(what, () => this.#block(entry, scope), fail);
-    if (running) holdStepFor(running);
+    if (!running) return;
+    scope.runs(running);
+    holdStepFor(running);
   }
 }

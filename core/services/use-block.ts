@@ -143,6 +143,7 @@ export class UseBlock implements Watcher {
         this.#closing = run.scope.close();
         await this.#closing;
       });
+    run.scope.runs(finished);
     await Promise.race([finished, closed]);
   }
 }

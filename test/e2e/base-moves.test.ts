@@ -70,7 +70,7 @@ describe.skipIf(lacks('ssh'))('a base', () => {
     const before = await container.json('bundle:list -t 0');
     await container.stop();
     const { base } = container;
-    const naming = filesThatName(base, base).filter((name) => !name.endsWith('code.cjs.map'));
+    const naming = filesThatName(base, base);
 
     container.base = join(dirname(base), 'moved #2');
     renameSync(base, container.base);

@@ -2,6 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import type { TlsOptions } from 'node:tls';
 import { CruetError, messageOf } from 'cruet';
+import { plainPem } from '../../lib/files/pem.ts';
 import type { HttpSettings } from './settings.ts';
 
 const JKS_MAGIC = 'feedfeed';
@@ -11,7 +12,7 @@ export async function readTlsOptions(settings: HttpSettings, base: string): Prom
   const read = (key: 'org.ops4j.pax.web.ssl.keystore' | 'org.ops4j.pax.web.ssl.truststore' | 'cruet.ssl.keyFile') => {
     const path = settings[key];
     if (!path) throw new Error(`${key} is not set`);
-    return readFile(resolve(base, path));
+    return readFile(resolve(base, path)).then(plainPem);
   };
   try {
     const store = await read('org.ops4j.pax.web.ssl.keystore');

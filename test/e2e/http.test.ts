@@ -186,7 +186,12 @@ describe('listening', () => {
             ...lines.map((line) => line.replace('~', 'org.ops4j.pax.web.ssl.')),
           ].join('\n'),
         });
-      configure('~keystore = cert.pem', 'cruet.ssl.keyFile = key.pem');
+      // As PowerShell saves a text, and as one is pasted from a manifest.
+      container.write({
+        'cert-utf16.pem': Buffer.from(`\ufeff${cert}`.replaceAll('\n', '\r\n'), 'utf16le'),
+        'key-indented.pem': String(key).replace(/^/gm, '    '),
+      });
+      configure('~keystore = cert-utf16.pem', 'cruet.ssl.keyFile = key-indented.pem');
       await expect.poll(outcome).toBe(200);
 
       configure('~keystore = store.p12', '~keystore.password = wrong');

@@ -2,6 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import type { ClientDuplexStream, Metadata } from '@grpc/grpc-js';
 import { CruetError, messageOf } from 'cruet';
+import { plainPem } from '../../../lib/files/pem.ts';
 import type { ClusterSettings } from '../settings.ts';
 import { loadMethods } from './methods.ts';
 import { trackSockets } from './sockets.ts';
@@ -101,7 +102,7 @@ function readTlsFiles(settings: ClusterSettings, base: string): Promise<TlsFiles
   const read = async (key: 'tls.ca' | 'tls.key' | 'tls.cert'): Promise<Buffer | null> => {
     const path = settings[key];
     if (!path) return null;
-    return readFile(resolve(base, path)).catch((error) => {
+    return readFile(resolve(base, path)).then(plainPem, (error) => {
       throw new CruetError('CLUSTER_BAD_SETTING', `Cannot read ${key}: ${messageOf(error)}. Check the path.`);
     });
   };

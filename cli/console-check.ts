@@ -1,11 +1,13 @@
-import { lstatSync } from 'node:fs';
+import { lstatSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { messageOf } from '../core/errors.ts';
+import { CruetError, messageOf } from '../core/errors.ts';
+import { PropertiesFile } from '../core/files.ts';
 import type { ConsoleProblem } from '../core/launch/serve.ts';
 import type { BundleRecord } from '../core/lifecycle/record.ts';
 import type { Parts } from '../core/parts.ts';
 import { LOGIN_BUNDLES, OFF_PROPERTY, STANDARD_BUNDLES, standardLocation } from '../lib/files/standard-bundles.ts';
 
+const GROUP_PREFIX = '_g_:';
 const RESCUE = 'To get back in, run "cruet stop", then "cruet start rescue".';
 
 /** What keeps an operator from logging in, once the boot is over. */
@@ -21,12 +23,31 @@ export function consoleProblems(parts: Parts): ConsoleProblem[] {
   return causes.length > 0 ? causes : problems;
 }
 
-/** The security bundle makes these files if it can, so without both it could not. */
+/** Files that can be read and are empty are no problem: the users may be in another bundle's realm. */
 function lackOfUsers({ environment: { paths } }: Parts): ConsoleProblem[] {
   const files = ['users.properties', 'keys.properties'].map((name) => join(paths.etc, name));
-  if (files.some((file) => lstatSync(file, { throwIfNoEntry: false }))) return [];
-  const remedy = 'Make the folder writable, or put the file there; "cruet passwd" writes one.';
-  return [{ failed: true, message: `There is no user, and ${files[0]} cannot be made. ${remedy}` }];
+  const present = files.filter((file) => lstatSync(file, { throwIfNoEntry: false }));
+  // The security bundle makes these files if it can, so without both it could not.
+  if (present.length === 0) {
+    const remedy = 'Make the folder writable, or put the file there; "cruet passwd" writes one.';
+    return [{ failed: true, message: `There is no user, and ${files[0]} cannot be made. ${remedy}` }];
+  }
+  const problems: ConsoleProblem[] = [];
+  for (const file of present) {
+    try {
+      const names = [...PropertiesFile.parse(readFileSync(file), file).entries().keys()];
+      if (names.some((name) => !name.startsWith(GROUP_PREFIX))) return [];
+    } catch (error) {
+      // A slip in the text can be mended while the container runs.
+      const failed = !(error instanceof CruetError);
+      const remedy = failed ? 'Let this account read it.' : 'Mend it; that needs no restart.';
+      problems.push({
+        failed,
+        message: `There is no user, since ${file} cannot be read (${messageOf(error)}). ${remedy}`,
+      });
+    }
+  }
+  return problems;
 }
 
 function problemOf(name: string, parts: Parts): (ConsoleProblem & { waits?: boolean }) | undefined {

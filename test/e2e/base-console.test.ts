@@ -51,6 +51,16 @@ describe.skipIf(lacks('ssh'))('the way in', () => {
     }
   });
 
+  test('is not said to be ready while a damaged file holds the only users, and opens when that is mended', async () => {
+    const files = { 'etc/users.properties': 'karaf = \\u12,admin\n', 'etc/keys.properties': '' };
+    const container = await prepareContainer({ files });
+    container.launch();
+    await expect.poll(() => container.output).toMatch(/runs with no console/);
+    expect(container.output).toMatch(/no user, since .*users\.properties cannot be read.*line 1/);
+    container.write({ 'etc/users.properties': 'karaf = karaf-secret,admin\n' });
+    expect((await container.cruet(['client', 'echo in'])).stdout).toBe('in\n');
+  });
+
   test('needs none of the other standard bundles', async () => {
     const off = 'features,http,instance,log,management,scr,sftp,ssh-client';
     const container = await startContainer({ args: [`-Dcruet.bundles.off=${off}`] });

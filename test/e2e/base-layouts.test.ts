@@ -1,11 +1,12 @@
 import { mkdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { STANDARD_BUNDLES } from '../../lib/files/standard-bundles.ts';
 import { speaker, waitForAnswer } from '../support/bundles.ts';
 import { prepareContainer } from '../support/container.ts';
+import { startWebServer, tarball } from '../support/features.ts';
 import { BASE, cannotHost, host, INSTALLED, innerPidOf, UID } from '../support/layouts.ts';
-import { HOME, run } from '../support/programs.ts';
+import { HOME, lacks, run } from '../support/programs.ts';
 
 const unit = readFileSync(join(HOME, 'packaging/cruet.service'), 'utf8');
 const dockerfile = readFileSync(join(HOME, 'packaging/Dockerfile'), 'utf8');
@@ -128,6 +129,11 @@ describe.skipIf(cannotHost())('a hosted base', () => {
     ['data/ belongs to another account', rootsOwn('data'), /permission denied.*data\//s],
     ['all of it is read-only', readOnly(BASE), /Cannot make .*lock.*read-only/],
     ['etc/ is read-only and has no users', `rm -f etc/*.properties && ${readOnly('etc')}`, /users\.properties/],
+    [
+      'the only file with users belongs to another account',
+      'rm -f etc/keys.properties && chown 0:0 etc/users.properties && chmod 600 etc/users.properties',
+      /no user, since .*users\.properties cannot be read.*permission denied/,
+    ],
     ['etc/ cannot be read', `${rootsOwn('etc')} && chmod 700 etc`, /etc.*permission denied|permission denied.*etc/s],
   ])('exits with the cause when %s', async (_, setUp, cause) => {
     const container = await prepareContainer();
@@ -136,6 +142,29 @@ describe.skipIf(cannotHost())('a hosted base', () => {
     const { status, stdout, stderr } = await container.cruet(['run'], { timeout: 30_000 });
     expect({ status, stderr }).toEqual({ status: 1, stderr: expect.stringMatching(cause) });
     expect(stdout + stderr).not.toMatch(/is ready/);
+  });
+
+  test.skipIf(lacks('/usr/bin/npm')).each([
+    ['no home', '.npmrc', ''],
+    ['a read-only home', 'home/.npmrc', `${readOnly('home')} && export HOME=${BASE}/home`],
+  ])('installs from npm: with %s', async (_, settings, setUp) => {
+    const registry = await startWebServer(onTestFinished);
+    const manifest = { name: 'shop', version: '1.0.0' };
+    const versions = { '1.0.0': { ...manifest, dist: { tarball: `${registry.url}/shop.tgz` } } };
+    registry.routes.set('/shop', { name: 'shop', versions, 'dist-tags': { latest: '1.0.0' } });
+    registry.routes.set('/shop.tgz', tarball(manifest, { 'index.js': speaker('shop', "'open'") }));
+    // Nothing of the machine's own configuration may lead npm to another registry.
+    const inherited = Object.keys(process.env).filter((name) => /^npm_config|proxy$/i.test(name));
+    const container = await prepareContainer({
+      files: { [settings]: `registry=${registry.url}/\nfetch-retries=0\n` },
+      env: {
+        ...Object.fromEntries(inherited.map((name) => [name, undefined])),
+        npm_config_globalconfig: `${BASE}/no-npmrc`,
+      },
+    });
+    host(container, { setUp });
+    await container.start();
+    expect(await container.exec('bundle:install -s npm:shop; shop:say')).toMatch(/open\n$/);
   });
 
   test('goes on answering, and shuts down, after its volume has been deleted on the host', async () => {

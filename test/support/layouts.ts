@@ -38,10 +38,10 @@ export function host(container, { setUp = '', cwd = BASE, command = undefined, a
     mount --bind -o ro "${process.execPath}" installed/bin/node
     ln -s ../cruet/bin/cruet.js installed/bin/cruet
     mount --rbind . /var/lib && cd ${BASE}
+    unset HOME USER LOGNAME TMPDIR
     ${setUp}
     cd ${cwd}
     export PATH=${INSTALLED}/bin:/usr/bin:/bin
-    unset HOME USER LOGNAME TMPDIR
     exec setpriv --reuid ${UID} --regid ${UID} --clear-groups --no-new-privs --pdeathsig keep ${command?.join(' ') ?? '"$@"'}`;
   const namespaces = `--mount ${asPid1 ? '--pid --fork --kill-child --mount-proc' : ''}`;
   writeFiles(folder, {

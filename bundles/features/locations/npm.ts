@@ -1,11 +1,12 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync } from 'node:fs';
+import { accessSync, constants, existsSync } from 'node:fs';
 import { copyFile, mkdir, writeFile } from 'node:fs/promises';
 import { delimiter, dirname, join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { CruetError, type Environment, type FetchOptions, messageOf } from 'cruet';
 import type { DownloadLimits } from '../../../lib/files/download.ts';
+import { userHome } from '../../../lib/files/user-home.ts';
 import { maskUrls } from '../../../lib/text/redaction.ts';
 import { outgrows } from './growth.ts';
 import { downloadLimits } from './limits.ts';
@@ -74,6 +75,22 @@ async function prepareProject(folder: string, wanted: object, { version, paths }
   if (existsSync(settings)) await copyFile(settings, join(folder, '.npmrc'));
 }
 
+/** npm cannot run without a home in which to keep its cache. An account that has none gets one in `folder`. */
+function withHome(folder: string): NodeJS.ProcessEnv {
+  const home = userHome();
+  if (home && [home, join(home, '.npm')].some(isWritable)) return process.env;
+  return { npm_config_userconfig: home && join(home, '.npmrc'), ...process.env, HOME: join(folder, 'home') };
+}
+
+function isWritable(path: string): boolean {
+  try {
+    accessSync(path, constants.W_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 async function runNpm(folder: string, limits: DownloadLimits, { signal, onProgress }: FetchOptions): Promise<void> {
   // Whatever it is told, npm 10 runs the prepare script of a git dependency that it can fetch without git.
   const shells = join(folder, 'shells');
@@ -88,7 +105,11 @@ async function runNpm(folder: string, limits: DownloadLimits, { signal, onProgre
     process.platform === 'win32' ? [process.execPath, join(beside, 'node_modules/npm/bin/npm-cli.js')] : [];
   const child = spawn(program, [...first, 'install', '--prefix', folder, ...FLAGS], {
     cwd: folder,
-    env: { ...process.env, PATH: [shells, process.env.PATH, beside].join(delimiter), npm_config_allow_git: 'none' },
+    env: {
+      ...withHome(folder),
+      PATH: [shells, process.env.PATH, beside].join(delimiter),
+      npm_config_allow_git: 'none',
+    },
     stdio: ['ignore', 'ignore', 'pipe'],
   });
   const errors: string[] = [];

@@ -43,6 +43,7 @@ describe.skipIf(lacks('ssh'))('the way in', () => {
     expect(container.output).toMatch(cause);
     expect(container.output).toContain('cruet start rescue');
     expect(container.output).not.toContain('ready');
+    expect(await container.cruet(['client', 'echo'], { timeout: 15_000 })).toMatchObject({ status: 1 });
     for (const args of [['rescue'], []]) {
       await container.stop();
       container.options.args = args;

@@ -12,7 +12,7 @@ import { connectWithLibrary } from '../support/ssh.ts';
 import { filesFor } from './faulty-services/bundles.ts';
 import { KINDS } from './faulty-services/kinds.ts';
 
-const MISDEEDS = ['throws', 'rejects', 'hangs', 'gives nothing', 'gives nonsense'];
+const MISDEEDS = ['throws', 'rejects', 'throws nothing', 'throws nonsense', 'hangs', 'gives nothing', 'gives nonsense'];
 /** Each goes over all the services of some kind. */
 const LISTINGS = 'help --json; scr:list; jaas:realm-list; http:list; mbean:list; service:list; config:list; log:get';
 

@@ -17,6 +17,8 @@ const FAULTS = {
   unreadable: () => ({ get: boom }),
   throws: () => called(boom),
   rejects: () => called(async () => boom()),
+  'throws nothing': () => called(() => { throw undefined; }),
+  'throws nonsense': () => called(() => { throw Object.create(null); }),
   hangs: () => called(() => new Promise(() => {})),
   'gives nothing': () => called(() => undefined),
   'gives nonsense': () => called(() => new Proxy(Object.create(null), { get: (_, name) => (name === 'then' ? undefined : Object.create(null)) })),

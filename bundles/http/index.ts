@@ -23,7 +23,7 @@ export function start(context: BundleContext): void {
   notifyWatchers(hub);
   context.on('service', () => notifyWatchers(hub));
   context.on('framework', () => notifyWatchers(hub));
-  context.provide(Command, listCommand(hub));
+  context.provide(Command, listCommand(hub, context.framework));
 
   context.use({ settings: HttpSettings }, async ({ settings }, scope) => {
     const attempt = applying.then(() => applySettings(hub, settings, context.framework.paths.base));

@@ -1,8 +1,9 @@
+import type { Framework } from 'cruet';
 import { type Command, defineCommand } from 'cruet/shell';
 import type { Hub } from './hub.ts';
 import { urlOfListener } from './listeners.ts';
 
-export function listCommand(hub: Hub): Command {
+export function listCommand(hub: Hub, framework: Framework): Command {
   return defineCommand({
     scope: 'http',
     name: 'list',
@@ -23,7 +24,8 @@ export function listCommand(hub: Hub): Command {
         .map(({ path, reference: { id, bundle, service } }) => ({
           id: bundle.id,
           bundle: bundle.name,
-          path: path || '/',
+          // The path of a webhook often holds its token.
+          path: framework.maskSecrets(path) || '/',
           role: service.role ?? '',
           requests: [...hub.exchanges].filter(({ routeId }) => routeId === id).length,
         })),

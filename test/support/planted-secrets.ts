@@ -84,6 +84,7 @@ export function start(context) {
     scope.provide(serviceKey('careless.Service'), {}, { note: text(), list: [text()], password: 'Zq9-form-property' });
     scope.provide(HealthCheck, { name: 'careless', check: fail });
     scope.provide(Route, { path: '/careless', fetch: fail });
+    scope.provide(Route, { path: '/hook/Zq9-secret-file', fetch: fail });
     scope.provide(MBean, {
       name: 'careless:type=Careless',
       description: 'Careless',
@@ -106,7 +107,11 @@ export function start(context) {
 export const BUNDLES = {
   'src/careless.ts': CARELESS,
   'src/failing.ts': `${GATHER}\nexport function start(context) { throw new Error('failing ' + gather(context)); }`,
-  'src/threaded/package.json': { name: 'threaded', cruet: { isolation: 'worker' } },
+  'src/threaded/package.json': {
+    name: 'threaded',
+    description: 'Uses pg://u:Zq9-described@h',
+    cruet: { isolation: 'worker' },
+  },
   'src/threaded/index.ts': `export function start(context) {
     context.framework.setSecrets('thread', ['Zq9-thread']);
     context.log.info('threaded Zq9-thread Zq9-secret-file');

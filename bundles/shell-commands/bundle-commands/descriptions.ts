@@ -8,6 +8,10 @@ import { select, selectOne, selectorArguments } from './selectors.ts';
 export function descriptionCommands(framework: Framework): Command[] {
   const { id, ids } = selectorArguments(framework);
 
+  const described = ({ manifest: { description } }: Bundle): object => ({
+    description: description && framework.maskSecrets(description),
+  });
+
   const fact = (name: string, description: string, factOf: (bundle: Bundle) => string): Command =>
     defineCommand({
       scope: 'bundle',
@@ -39,9 +43,9 @@ export function descriptionCommands(framework: Framework): Command[] {
   return [
     fact('id', "Shows a bundle's id", (bundle) => String(bundle.id)),
     fact('status', "Shows a bundle's state", (bundle) => bundle.state),
-    sheet('headers', 'Shows the manifests of bundles', (bundle) => bundle.manifest),
+    sheet('headers', 'Shows the manifests of bundles', (bundle) => ({ ...bundle.manifest, ...described(bundle) })),
     sheet('info', 'Shows what bundles are for, where they came from and how they stand', (bundle) => ({
-      description: bundle.manifest.description,
+      ...described(bundle),
       symbolicName: bundle.symbolicName,
       version: bundle.version,
       state: bundle.state,

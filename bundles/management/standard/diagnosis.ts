@@ -33,7 +33,7 @@ export function bundlesMBean(context: BundleContext): MBean {
           const causes = new Map((await run<Diagnosis[]>(call, 'bundle:diag')).map((each) => [each.id, each.causes]));
           return (await run<ListedBundle[]>(call, 'bundle:list', {}, { threshold: 0 })).map((row) => {
             const bundle = context.framework.bundle(row.id);
-            const description = bundle?.manifest.description ?? '';
+            const description = context.framework.maskSecrets(bundle?.manifest.description ?? '');
             return { ...row, description, system: bundle?.system, causes: causes.get(row.id) ?? [] };
           });
         },

@@ -1,10 +1,11 @@
-import { createReadStream, createWriteStream, mkdirSync, statSync } from 'node:fs';
+import { createReadStream, createWriteStream, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { PassThrough } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import type { ReadEntry } from 'tar';
 import { ARCHIVE_HEAD_BYTES, archiveKindOf } from '../../lib/files/archive-kind.ts';
+import { makeFolder } from '../../lib/files/make-folder.ts';
 import { CruetError, codeOf, messageOf } from '../errors.ts';
 import { Allowance, type BundleLimits } from './limits.ts';
 
@@ -38,7 +39,7 @@ export async function extractArchive(archive: string, folder: string, limits: Bu
       return undefined;
     }
     const target = join(folder, path.slice(root.length));
-    mkdirSync(dirname(target), { recursive: true });
+    makeFolder(dirname(target));
     return pipeline(entry, createWriteStream(target, { mode: (entry.mode ?? 0) & 0o100 ? 0o755 : 0o644 }));
   });
 }

@@ -66,13 +66,27 @@ export function readPackageJson(folder: string, shownAs: string): Json {
   if (statOrNothing(folder)?.isFile())
     throw new CruetError('NOT_A_BUNDLE', `${shownAs} is a file. Give a folder with a package.json.`);
   if (!existsSync(path)) throw new CruetError('NOT_A_BUNDLE', `${shownAs} has no package.json. Add one with a name.`);
+  const refusal = (cause: string): Error =>
+    new CruetError('INVALID_MANIFEST', `Cannot read ${join(shownAs, 'package.json')}: ${cause}`);
+  let text = '';
+  let json: unknown;
   try {
-    const json: unknown = JSON.parse(decodeText(readFileSync(path)).text);
-    if (isObject(json)) return json;
-    throw new Error('it is not an object');
+    text = decodeText(readFileSync(path)).text;
+    json = JSON.parse(text);
   } catch (error) {
-    throw new CruetError('INVALID_MANIFEST', `Cannot read ${join(shownAs, 'package.json')}: ${messageOf(error)}`);
+    throw refusal(error instanceof SyntaxError ? describeJsonError(text, error) : messageOf(error));
   }
+  if (!isObject(json)) throw refusal('it is not an object');
+  return json;
+}
+
+/** Node's own message quotes the text, which may hold a secret. */
+function describeJsonError(text: string, { message }: SyntaxError): string {
+  const quoted = /^Unexpected token '.+?', (?:\.\.\.)?"(.*)"(?:\.\.\.)? is not valid JSON$/s.exec(message)?.[1];
+  // The quotation has ten characters on each side of the fault.
+  const around = quoted === undefined ? text.length : text.indexOf(quoted) + Math.min(10, quoted.length);
+  const at = Number(/ at position (\d+)/.exec(message)?.[1] ?? around);
+  return `it is not valid JSON near line ${text.slice(0, at).split('\n').length}. Mend it there.`;
 }
 
 export function describePackage(folder: string, shownAs: string): Description {

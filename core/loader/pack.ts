@@ -1,6 +1,7 @@
-import { copyFile, mkdir, readFile, rm } from 'node:fs/promises';
+import { copyFile, readFile, rm } from 'node:fs/promises';
 import { dirname, join, posix } from 'node:path';
 import { buffer } from 'node:stream/consumers';
+import { makeFolder } from '../../lib/files/make-folder.ts';
 import type { StagedBundle } from '../contracts/locations.ts';
 import { NO_LIMITS } from './limits.ts';
 import { listPackageFiles } from './package-files.ts';
@@ -22,7 +23,7 @@ export async function packRevision({ folder, content }: StagedRevision): ReturnT
   const stage = join(folder, 'packed');
   try {
     for (const [place, real] of files) {
-      await mkdir(dirname(join(stage, 'package', place)), { recursive: true });
+      makeFolder(dirname(join(stage, 'package', place)));
       await copyFile(real, join(stage, 'package', place));
     }
     const { create } = await import('tar');

@@ -1,4 +1,4 @@
-import { mkdir } from 'node:fs/promises';
+import { makeFolder } from '../../lib/files/make-folder.ts';
 import { maskUrls } from '../../lib/text/redaction.ts';
 import { type FetchOptions, UrlHandler } from '../contracts/locations.ts';
 import type { ServiceReference } from '../contracts/scope.ts';
@@ -28,7 +28,7 @@ export async function fetchSource(
         'While the features bundle runs, http:, https: and npm: work too.',
     );
   }
-  await mkdir(folder, { recursive: true, mode: 0o700 });
+  makeFolder(folder, 0o700);
   const fetched = handler.run(async (service) => service.fetch(url, folder, { signal, onProgress }));
   const path = await soonAfterAbort(fetched, signal);
   signal.throwIfAborted();

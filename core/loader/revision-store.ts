@@ -1,6 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
-import { mkdir, rename, rm, writeFile } from 'node:fs/promises';
+import { rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import { makeFolder } from '../../lib/files/make-folder.ts';
 import type { PortablePaths } from '../../lib/files/portable-paths.ts';
 import type { Paths } from '../contracts/framework.ts';
 import type { FetchOptions, StagedBundle } from '../contracts/locations.ts';
@@ -91,7 +92,7 @@ export class RevisionStore {
     await removeFolder(target);
     const previous = numbersIn(dirname(target)).at(-1);
     if (previous !== undefined) await shareFiles(staged.folder, this.#folderOf(bundleId, previous));
-    await mkdir(dirname(target), { recursive: true });
+    makeFolder(dirname(target));
     await rename(staged.folder, target);
     this.#release(staged);
     if (staged.content.layout) this.#packages.link(target, staged.content.layout);

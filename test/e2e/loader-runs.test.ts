@@ -174,6 +174,16 @@ test('a bundle that lies among packages takes its edits, and its threads find th
   expect(await container.exec('among:say')).toBe('new,further,further\n');
 });
 
+test.each([
+  ['a bare word', '{\n  "name": "slip",\n  "password": hunter2hunter2,\n  "version": "1.0.0"\n}'],
+  ['a missing comma', '{\n  "name": "slip",\n  "password": "hunter2" "version": "1.0.0"\n}'],
+])('a package.json with %s is refused by its line, and is not quoted', async (_what, text) => {
+  container.write({ 'work/slip/package.json': text });
+  const { stdout, stderr } = await container.ssh('bundle:install work/slip');
+  expect(stdout + stderr).toContain('package.json: it is not valid JSON near line 3');
+  expect(stdout + stderr).not.toContain('hunter');
+});
+
 describe('what a run hooks into the process', () => {
   test('a property of globalThis reaches no other bundle, and no later revision', async () => {
     const store = `const key = Symbol.for('orm.store');

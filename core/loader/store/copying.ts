@@ -1,15 +1,7 @@
-import {
-  constants,
-  copyFileSync,
-  linkSync,
-  mkdirSync,
-  readdirSync,
-  readFileSync,
-  renameSync,
-  symlinkSync,
-} from 'node:fs';
+import { constants, copyFileSync, linkSync, readdirSync, readFileSync, renameSync, symlinkSync } from 'node:fs';
 import { copyFile, open } from 'node:fs/promises';
 import { dirname, join, relative } from 'node:path';
+import { makeFolder } from '../../../lib/files/make-folder.ts';
 import { flush } from '../../files/durable.ts';
 import { statOrNothing } from '../../files/stamp.ts';
 import { type FileTree, pacer, SMALL_FILE_BYTES } from './file-tree.ts';
@@ -22,12 +14,12 @@ export async function copyTree(tree: FileTree, mirror: Mirror, earlier?: Mirror)
   const pace = pacer();
   const folders = new Set([mirror.folder, ...[...tree.folders].map((path) => mirror.copyOf(path) as string)]);
   for (const folder of folders) {
-    mkdirSync(folder, { recursive: true });
+    makeFolder(folder);
     await pace();
   }
   const placeFor = (path: string): string => {
     const copy = mirror.copyOf(path) as string;
-    if (!folders.has(dirname(copy))) mkdirSync(dirname(copy), { recursive: true });
+    if (!folders.has(dirname(copy))) makeFolder(dirname(copy));
     folders.add(dirname(copy));
     return copy;
   };
@@ -54,7 +46,7 @@ export async function shareFiles(folder: string, earlier: string): Promise<void>
 
 /** Relative, so that the base can be moved. */
 export function makeLink(link: string, target: string): void {
-  mkdirSync(dirname(link), { recursive: true });
+  makeFolder(dirname(link));
   symlinkSync(relative(dirname(link), target), link, 'junction');
 }
 

@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, renameSync, rmSync } from 'node:fs';
 import { rm, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import { makeFolder } from '../../../lib/files/make-folder.ts';
 import { flush } from '../../files/durable.ts';
 import { statOrNothing } from '../../files/stamp.ts';
 import { copyTree, flushTree, makeLink } from './copying.ts';
@@ -89,7 +90,7 @@ export class PackageStore {
       const earlier = latest === undefined ? undefined : mirrorIn(this.folderOf(latest), Number(latest.split('-')[1]));
       await copyTree(tree, mirrorIn(partial, depth), earlier);
       await flushTree(partial);
-      mkdirSync(this.#folder, { recursive: true });
+      makeFolder(this.#folder);
       if (!existsSync(this.folderOf(name))) renameSync(partial, this.folderOf(name));
       await flush(this.#folder);
     } finally {

@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
 import { constants, createReadStream, existsSync } from 'node:fs';
-import { copyFile, mkdir, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
+import { copyFile, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
+import { makeFolder } from '../../../lib/files/make-folder.ts';
 import { extractArchive } from '../archive.ts';
 import { Allowance, type BundleLimits } from '../limits.ts';
 import { type Description, describeFile, describePackage } from '../manifest.ts';
@@ -44,14 +45,14 @@ export interface Snapshot {
 
 /** Copies a bundle and compiles its TypeScript, so that it can run whatever becomes of the source. Runs no code. */
 export async function takeSnapshot(source: Source, options: SnapshotOptions): Promise<Snapshot> {
-  await mkdir(options.folder, { recursive: true });
+  makeFolder(options.folder);
   if (source.form === 'archive') return fromArchive(source, options);
   const description =
     source.form === 'file' ? describeFile(basename(source.path)) : describePackage(source.path, source.path);
   if (!description.compiled) return fromLocal(source, description, options);
   for (const [place, real] of await flatFilesOf(source, options.limits)) {
     const copy = join(options.folder, 'package', place);
-    await mkdir(dirname(copy), { recursive: true });
+    makeFolder(dirname(copy));
     await copyFile(real, copy, constants.COPYFILE_FICLONE);
   }
   return { description };
@@ -91,7 +92,7 @@ async function fromLocal(source: Source, description: Description, options: Snap
 async function fromArchive(source: Source, options: SnapshotOptions): Promise<Snapshot> {
   const { folder, limits, shownAs } = options;
   const unpacked = join(await realpath(folder), 'unpacked');
-  await mkdir(unpacked);
+  makeFolder(unpacked);
   await extractArchive(source.path, unpacked, limits);
   const description = describePackage(unpacked, source.path);
   if (description.compiled) {
@@ -152,7 +153,7 @@ async function store(
   const depth = Math.max(own.depth(), packages.depth());
   const mirror = new Mirror(own.origin, join(folder, 'package'), depth);
   await copyTree(own, mirror);
-  if (trace.compiled.size > 0) await mkdir(join(folder, 'compiled'));
+  if (trace.compiled.size > 0) makeFolder(join(folder, 'compiled'));
   for (const [id, text] of trace.compiled) await writeFile(compiledFileOf(folder, placeOf(origin, id)), text);
   const targets = Object.entries(trace.aliases).map(([name, paths]) => [
     name,

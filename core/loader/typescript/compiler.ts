@@ -1,8 +1,10 @@
 // Runs TypeScript's own compiler. Nothing else knows the types that `emitDecoratorMetadata` records.
+
 import { isUtf8 } from 'node:buffer';
-import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { basename, dirname, join, parse as parsePath, relative, resolve } from 'node:path';
+import { makeFolder } from '../../../lib/files/make-folder.ts';
 import { CruetError, messageOf } from '../../errors.ts';
 import { decodeText } from '../../properties/encoding.ts';
 import { requireFromHome } from '../libraries.ts';
@@ -30,8 +32,9 @@ export async function compileTypeScript(
   try {
     const { execFile } = process.getBuiltinModule('node:child_process');
     const printed = await new Promise<string>((done, fail) =>
+      // Errors in the code are on its standard output. With none there, a failure is its own.
       execFile(compilerPath(), job.prepare(), job.processOptions, (error, output) =>
-        error && typeof error.code !== 'number' ? fail(cannotRun(error)) : done(output),
+        error && (typeof error.code !== 'number' || output === '') ? fail(cannotRun(error)) : done(output),
       ),
     );
     const compiled = job.collect(printed);
@@ -47,8 +50,8 @@ export function compileTypeScriptNow(file: string, shownAs: string, scratchIn: s
   const job = new Job([file], project, scratchIn, () => shownAs);
   try {
     const { spawnSync } = process.getBuiltinModule('node:child_process');
-    const { error, stdout } = spawnSync(compilerPath(), job.prepare(), job.processOptions);
-    if (error) throw cannotRun(error);
+    const { error, status, stdout, stderr } = spawnSync(compilerPath(), job.prepare(), job.processOptions);
+    if (error || (status !== 0 && stdout === '')) throw cannotRun(error ?? stderr);
     const compiled = job.collect(stdout).get(file);
     if (job.needsModules) return compileTypeScriptNow(file, shownAs, scratchIn, asModules(project));
     if (typeof compiled !== 'string') throw compiled;
@@ -84,10 +87,10 @@ function compilerPath(): string {
 }
 
 function cannotRun(error: unknown): CruetError {
-  const remedy = 'Install Cruet again with its optional dependencies, or deploy JavaScript.';
+  const remedy = 'It needs /proc, and the optional dependencies of Cruet. Supply those, or deploy JavaScript.';
   return new CruetError(
     'COMPILER_FAILED',
-    `Cannot run the TypeScript compiler (${messageOf(error).trim()}). ${remedy}`,
+    `Cannot run the TypeScript compiler (${messageOf(error).trim().split('\n', 2).join(' ')}). ${remedy}`,
   );
 }
 
@@ -112,7 +115,7 @@ class Job {
 
   /** Gives the compiler's arguments. */
   prepare(): string[] {
-    mkdirSync(this.#folder, { recursive: true });
+    makeFolder(this.#folder);
     for (const [at, file] of [...this.#inputs.keys()].entries()) {
       const bytes = readFileSync(file);
       // The compiler reads UTF-8, and knows a file by an extension in lower case.

@@ -1,5 +1,4 @@
 import type { Channel } from 'ssh2';
-import { Pacer } from './pacer.ts';
 import { writeToChannel } from './workarounds.ts';
 
 /** Small writes are gathered up to this size, so that a line does not cost a packet. */
@@ -16,7 +15,6 @@ interface Pending {
 /** One ordered queue for a channel's output and error streams. Its promises never reject. */
 export class ChannelWriter {
   readonly #channel: Channel;
-  readonly #pacer: Pacer;
   readonly #queue: Pending[] = [];
   #queuedBytes = 0;
   #busy = false;
@@ -24,7 +22,6 @@ export class ChannelWriter {
 
   constructor(channel: Channel) {
     this.#channel = channel;
-    this.#pacer = new Pacer(channel);
   }
 
   /** Resolves when more can be taken, and `data` may be reused. */
@@ -46,7 +43,6 @@ export class ChannelWriter {
   /** Drops what is waiting, and whatever is written later. */
   close(): void {
     this.#closed = true;
-    this.#pacer.cancel();
     for (const pending of this.#queue.splice(0)) pending.sent?.();
   }
 
@@ -81,6 +77,6 @@ export class ChannelWriter {
       // Not at once: ssh2 may still be inside the write that has just ended.
       process.nextTick(() => this.#sendNext());
     };
-    this.#pacer.whenDue(length, () => writeToChannel(this.#channel, data, first.toStderr, onWritten));
+    writeToChannel(this.#channel, data, first.toStderr, onWritten);
   }
 }

@@ -3,7 +3,6 @@ import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { Client, Connection } from 'ssh2';
 import utils from 'ssh2/lib/protocol/utils.js';
-import type { PacketMaker } from './packet-pool.ts';
 
 interface Flow {
   id: number;
@@ -22,7 +21,6 @@ export interface ChannelInsides {
   _client: ConnectionInsides;
   incoming: Flow;
   outgoing: Flow;
-  _waitWindow: boolean;
   _chunk?: unknown;
   _chunkcb?: unknown;
   _chunkErr?: unknown;
@@ -48,7 +46,6 @@ export interface Protocol {
   _offer: { lists: { kex: NameList; serverHostKey: NameList; cs: Direction; sc: Direction } };
   _decipher: { inSeqno: number };
   _queue?: unknown[];
-  _cipher: PacketMaker;
   _packetRW: {
     read: PacketReader;
     write: { allocStart: number; alloc(length: number): Buffer; finalize(packet: Buffer): Buffer };

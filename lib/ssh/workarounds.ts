@@ -5,12 +5,11 @@ import type { Channel, Client, Connection, PublicKeyAuthContext, Session } from 
 import constants from 'ssh2/lib/protocol/constants.js';
 import crypto from 'ssh2/lib/protocol/crypto.js';
 import type { Tap } from './channel-input.ts';
-import { recycle, takeLentPackets } from './packet-pool.ts';
 import { type ChannelInsides, type ConnectionInsides, insidesOf, type SessionInsides, send } from './ssh2-insides.ts';
 import { mendServerTransport } from './transport-workarounds.ts';
 import { strings, uint32 } from './wire.ts';
 
-const NOTHING = Buffer.alloc(0);
+const _NOTHING = Buffer.alloc(0);
 const MESSAGE = { disconnect: 1 };
 const LOGIN_METHODS = ['none', 'password', 'publickey', 'hostbased', 'keyboard-interactive'];
 const DISCONNECT_CODE = { byApplication: 11, noMoreLogins: 14 };
@@ -217,28 +216,5 @@ export function writeToChannel(channel: Channel, data: Uint8Array, toStderr: boo
     else if (socket.writableLength > SOCKET_BACKLOG) socket.once('drain', done);
     else done();
   });
-  const { _cipher, _queue } = insides._client._protocol;
-  const packets = _queue ? [] : takeLentPackets(_cipher);
-  // The callback of an empty write says that the socket is done with all before it.
-  if (packets.length > 0 && socket.writable) socket.write(NOTHING, (error) => error || recycle(packets));
   socket.uncork();
-}
-
-/** How much more the peer has allowed to be sent. */
-export function sendWindowOf(channel: Channel): number {
-  return (channel as unknown as ChannelInsides).outgoing.window;
-}
-
-/** ssh2 has no event for it, so this poses as a write that has stalled. Call what it gives before the next write. */
-export function onWindowAdjust(channel: Channel, listener: () => unknown): () => void {
-  const insides = channel as unknown as ChannelInsides;
-  insides._waitWindow = true;
-  insides._chunkcb = (): void => {
-    insides._waitWindow = true;
-    listener();
-  };
-  return () => {
-    insides._waitWindow = false;
-    insides._chunkcb = undefined;
-  };
 }

@@ -4,11 +4,10 @@ import { readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import fc from 'fast-check';
 import ssh2 from 'ssh2';
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { inputOf } from '../../../lib/ssh/channel-input.ts';
 import { ChannelWriter } from '../../../lib/ssh/channel-writer.ts';
 import { privateText } from '../../../lib/ssh/key-encoding.ts';
@@ -183,21 +182,14 @@ test('a stalled socket holds the writer back, however large the window', async (
   await written;
 });
 
-test('large writes leave part of the window unused, and then fill it if the peer makes no room', async () => {
+test('a large write fills the window, and goes on when the peer makes room', async () => {
   const started = [];
   const client = await (await startServer({ onExec: (channel) => started.push(channel) })).connect();
   const channel = await client.start();
   client._sock.cork();
   const { outgoing } = started[0];
   const sent = randomBytes(8 * MIB);
-  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
-  onTestFinished(() => vi.useRealTimers());
   const written = new ChannelWriter(started[0]).write(sent).then(() => finish(started[0]));
-  while (vi.getTimerCount() === 0 && outgoing.window > 0) await nextTurn();
-  expect(outgoing.window).toBe(0.75 * MIB);
-
-  vi.runOnlyPendingTimers();
-  vi.useRealTimers();
   await expect.poll(() => outgoing.window).toBe(0);
   client._sock.uncork();
   expect(digest(await buffer(channel))).toBe(digest(sent));

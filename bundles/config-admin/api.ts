@@ -117,8 +117,7 @@ export interface ConfigAdmin {
   /** Reads a file that changed a moment ago without waiting for the watcher. */
   refresh(pid: string): Promise<Configuration | undefined>;
   /**
-   * Validates, writes the changed lines and delivers. `author` is for the history. `deliverFirst` is for a change that
-   * is safely stored elsewhere: bundles get it ahead of the write, and get the old values back if that fails.
+   * Validates, writes the changed lines and delivers. `author` is for the history. `deliverFirst` has no effect.
    * The write waits for `beforeWrite`, which must not use this PID, and is not made if that rejects.
    */
   update(

@@ -61,8 +61,6 @@ export class Configurations {
   readonly #loaded = new Map<string, Loaded>();
   readonly #byTarget = new Map<string, Set<string>>();
   readonly #reported = new Map<string, string>();
-  /** PIDs whose values in effect are not in their file yet. */
-  readonly #ahead = new Set<string>();
   readonly #secretFiles: SecretFiles;
 
   constructor(parts: ConfigurationsParts) {
@@ -128,12 +126,6 @@ export class Configurations {
     if (files) await this.#load(pid, files.get(pid) ?? [], origin);
   }
 
-  /** Puts in effect what is about to be written. It is remembered only once the file says so. */
-  deliverAhead(pid: string, reading: Reading): void {
-    this.#ahead.add(pid);
-    this.#apply(pid, reading);
-  }
-
   /** After a change to the declarations or the system properties. */
   reevaluate(pid: string): void {
     this.#apply(pid, this.#loaded.get(pid)?.reading);
@@ -174,10 +166,7 @@ export class Configurations {
     const known = memory.files.get(pid);
     const after = reading ? (reading.written ?? known?.seen) : undefined;
     const isKnown = isSameText(known?.seen, after) && !origin?.secretsSet?.length;
-    if (isKnown && loaded && reading === previous && standsAlone(loaded.evaluation)) {
-      this.#ahead.delete(pid);
-      return;
-    }
+    if (isKnown && loaded && reading === previous && standsAlone(loaded.evaluation)) return;
     const changes = isKnown
       ? []
       : differences((known?.seen ?? NOTHING).entries, (after ?? NOTHING).entries, origin?.secretsSet);
@@ -193,7 +182,6 @@ export class Configurations {
       log.info(`Configuration ${pid}: ${origin.action ?? action} by ${author} (${changes.length} changed)`);
       await pause();
     }
-    this.#ahead.delete(pid);
     this.#apply(pid, reading);
   }
 
@@ -229,9 +217,7 @@ export class Configurations {
         ...(problem && { problem }),
       });
       this.#loaded.set(pid, { reading, evaluation, configuration });
-      if (!this.#ahead.has(pid)) {
-        memory.setFile(pid, { seen: reading.written ?? known?.seen, good: problem ? known?.good : reading.written });
-      }
+      memory.setFile(pid, { seen: reading.written ?? known?.seen, good: problem ? known?.good : reading.written });
     } else {
       this.#loaded.delete(pid);
       memory.setFile(pid, undefined);

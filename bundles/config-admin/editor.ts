@@ -1,4 +1,4 @@
-import { accessSync, constants, existsSync, statSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CruetError, messageOf } from 'cruet';
@@ -19,12 +19,9 @@ import { revealsSecret } from './values/secrets.ts';
 const MAX_ATTEMPTS = 5;
 /** Another program that wrote the file this recently may not have finished. */
 const SETTLE_MS = 40;
-/** How long the bundles that got a change ahead of its write have the processor and the disk to themselves. */
-const HEAD_START_MS = 100;
 
 export interface Edit extends Origin {
   readonly changes: ConfigChanges;
-  readonly deliverFirst?: boolean;
   readonly beforeWrite?: () => Promise<void>;
   /** The kind of file to make, if there is none. */
   readonly type?: ConfigFileType;
@@ -70,27 +67,16 @@ export class Editor {
 
   update(pid: string, edit: Edit): Promise<ConfigOutcome> {
     const { configurations } = this.#parts;
-    /** Takes back what was delivered ahead. */
-    const takeBack = async (error: unknown): Promise<never> => {
-      await configurations.readNow(pid);
-      throw error;
-    };
     return this.#inQueue(pid, async () => {
       for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
-        // What is in effect is a sound base for a head start, since the file is compared before it is written.
-        const isAhead = edit.deliverFirst && attempt === 0 && configurations.get(pid)?.reading.written;
-        if (!isAhead) await this.#catchUp(pid);
+        await this.#catchUp(pid);
         const { reading, file, before, next } = await this.#prepare(pid, edit);
         const secretsSet = await this.#secretsIn(pid, edit.changes, next.written);
-        if (isAhead && !sameBytes(next.bytes, reading?.bytes) && isWritable(dirname(file.path))) {
-          configurations.deliverAhead(pid, next);
-          await sleep(HEAD_START_MS);
-        }
-        if (attempt === 0) await (async () => edit.beforeWrite?.())().catch(takeBack);
+        if (attempt === 0) await edit.beforeWrite?.();
         if (!stillHolds(file.path, reading?.bytes)) continue;
 
         if (!sameBytes(next.bytes, reading?.bytes)) {
-          await write(file.path, next.bytes, secretsSet.length > 0).catch(takeBack);
+          await write(file.path, next.bytes, secretsSet.length > 0);
         }
         await configurations.readNow(pid, { ...edit, secretsSet, reading: next });
         await pause();
@@ -252,19 +238,10 @@ function isBeingEdited({ file, bytes }: Reading): boolean {
   }
 }
 
-/** Not if it cannot be read: the next attempt then reads it afresh, which takes back what was delivered ahead. */
+/** Not if it cannot be read: the next attempt then reads it afresh. */
 function stillHolds(path: string, bytes: Buffer | undefined): boolean {
   try {
     return sameBytes(readSmallFile(path), bytes);
-  } catch {
-    return false;
-  }
-}
-
-function isWritable(folder: string): boolean {
-  try {
-    accessSync(folder, constants.W_OK);
-    return true;
   } catch {
     return false;
   }

@@ -22,8 +22,8 @@ export function createConfigAdmin(parts: AccessParts, markSecret: ConfigAdmin['m
       await editor.refresh(canonicalPid(pid));
       return get(pid);
     },
-    async update(pid, changes, { author, deliverFirst, beforeWrite }) {
-      await editor.update(canonicalPid(pid), { author, changes, deliverFirst, beforeWrite });
+    async update(pid, changes, { author, beforeWrite }) {
+      await editor.update(canonicalPid(pid), { author, changes, beforeWrite });
     },
     delete: (pid, { author }) => editor.delete(canonicalPid(pid), author),
     settingsOf: (pid) => declaredFor(parts, pid),

@@ -90,34 +90,34 @@ describeWithEtcd('a new value for a key that the group holds', async (cleanup) =
     expect([a.config('mail'), b.config('mail')]).toEqual(['# mine\nport = 26\n', '# mine\nport = 460\n']);
   });
 
-  test.skipIf(!canMount).each([
-    ['etc', 0],
-    ['etc/mail.cfg', 1],
-  ])('with %s mounted read-only reaches bundles %i times, however often it is tried', async (path, times) => {
-    // The node gets a mount namespace of its own, and the mount if the file `lock` is there when it starts.
-    const folder = temporaryFolder();
-    const [node, lock] = [join(folder, 'node'), join(folder, 'lock')];
-    const mount = `mount --bind -r "$KARAF_BASE/${path}" "$KARAF_BASE/${path}"`;
-    const script = `if [ -e ${lock} ]; then ${mount}; fi; exec "${process.execPath}" "$@"`;
-    writeFileSync(node, `#!/bin/sh\nexec unshare -Urm sh -c '${script}' node "$@"\n`, { mode: 0o755 });
-    await a.exec(set('port 499'));
-    const c = await startNode(onTestFinished, etcd, 'c', { files, node });
-    await waitForLog(c, 'Joined the group');
-    await a.exec(set('port 500'));
-    const restart = () => c.stop().then(() => c.start());
-    writeFileSync(lock, '');
-    await restart();
-    await waitForStatus(a);
+  test.skipIf(!canMount).each(['etc', 'etc/mail.cfg'])(
+    'with %s mounted read-only reaches no bundle, however often it is tried',
+    async (path) => {
+      // The node gets a mount namespace of its own, and the mount if the file `lock` is there when it starts.
+      const folder = temporaryFolder();
+      const [node, lock] = [join(folder, 'node'), join(folder, 'lock')];
+      const mount = `mount --bind -r "$KARAF_BASE/${path}" "$KARAF_BASE/${path}"`;
+      const script = `if [ -e ${lock} ]; then ${mount}; fi; exec "${process.execPath}" "$@"`;
+      writeFileSync(node, `#!/bin/sh\nexec unshare -Urm sh -c '${script}' node "$@"\n`, { mode: 0o755 });
+      await a.exec(set('port 499'));
+      const c = await startNode(onTestFinished, etcd, 'c', { files, node });
+      await waitForLog(c, 'Joined the group');
+      await a.exec(set('port 500'));
+      const restart = () => c.stop().then(() => c.start());
+      writeFileSync(lock, '');
+      await restart();
+      await waitForStatus(a);
 
-    for (const command of [set('port 501'), 'cluster:sync', 'cluster:sync']) {
-      expect(await failureOf(a, command)).toMatch(/c, config mail: .*cannot be written/);
-    }
-    expect(ports(c).filter((port) => port === 501)).toHaveLength(times);
-    expect(ports(c).at(-1)).toBe(500);
+      for (const command of [set('port 501'), 'cluster:sync', 'cluster:sync']) {
+        expect(await failureOf(a, command)).toMatch(/c, config mail: .*cannot be written/);
+      }
+      expect(ports(c)).not.toContain(501);
+      expect(ports(c).at(-1)).toBe(500);
 
-    rmSync(lock);
-    await restart();
-    await expect.poll(() => c.config('mail')).toBe('# mine\nport = 501\n');
-    await c.stop();
-  });
+      rmSync(lock);
+      await restart();
+      await expect.poll(() => c.config('mail')).toBe('# mine\nport = 501\n');
+      await c.stop();
+    },
+  );
 });

@@ -37,8 +37,6 @@ function unlessInvalid(error: unknown): void {
 export class ConfigApplier implements Applier<Values> {
   readonly kind = 'config';
   readonly #parts: NodeParts;
-  /** PIDs whose last change failed. Delivered ahead of its write, each retry would restart their bundles twice. */
-  readonly #failing = new Set<string>();
 
   constructor(parts: NodeParts) {
     this.#parts = parts;
@@ -64,14 +62,12 @@ export class ConfigApplier implements Applier<Values> {
       pid,
       secrets.filter((key) => !admin.isSecret(pid, key)),
     );
-    const deliverFirst = !this.#failing.has(pid);
     const write = async (changes: ConfigChanges): Promise<void> => {
       this.#noteWriting(pid, target);
       // A full data/ is no reason to keep a setting from its file.
       const beforeWrite = (): Promise<void> => ledger.save().catch(onError);
-      await admin.update(pid, changes, { author: AUTHOR, deliverFirst, beforeWrite });
+      await admin.update(pid, changes, { author: AUTHOR, beforeWrite });
     };
-    this.#failing.add(pid);
     const renewed = this.#renewedIn(pid, target);
     if (renewed) await write(renewed).catch(unlessInvalid);
     const { written, exists } = await readWritten(context, pid);
@@ -106,7 +102,6 @@ export class ConfigApplier implements Applier<Values> {
     for (const [key, value] of target) owned.keys.set(key, { value, before: owned.keys.get(key)?.before });
     for (const [key] of released) owned.keys.delete(key);
     if (owned.keys.size === 0) ledger.configs.delete(pid);
-    this.#failing.delete(pid);
   }
 
   async compare(pid: string, target: Values = []): ReturnType<Applier<Values>['compare']> {

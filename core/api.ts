@@ -31,6 +31,7 @@ export type {
   ServiceReference,
   ServiceRegistration,
 } from './contracts/scope.ts';
+export type { ErrorCode } from './error-codes.ts';
 export { CruetError, messageOf } from './errors.ts';
 export { escapeFilterValue, type Filter, parseFilter } from './services/filter.ts';
 export { type Need, type ServiceContract, type ServiceKey, type ServicesOf, serviceKey } from './services/key.ts';

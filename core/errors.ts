@@ -1,10 +1,12 @@
+import type { ErrorCode } from './error-codes.ts';
+
 /** A failure that its message explains in full: it is shown without a stack trace. */
 export class CruetError extends Error {
   override readonly name = 'CruetError';
-  /** Stable across releases, unlike the message. */
-  readonly code: string;
+  /** Stable across releases, unlike the message. A bundle may use codes of its own. */
+  readonly code: ErrorCode | (string & {});
 
-  constructor(code: string, message: string, options?: ErrorOptions) {
+  constructor(code: ErrorCode | (string & {}), message: string, options?: ErrorOptions) {
     super(message, options);
     this.code = code;
   }

@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
+import { ERROR_CODES } from '../../core/error-codes.ts';
 import { speaker } from '../support/bundles.ts';
 import { startContainer } from '../support/container.ts';
 import { HOME } from '../support/programs.ts';
@@ -65,7 +66,20 @@ function settingsPage(pids) {
   return `${['# Settings', `The kernel's own are described in \`etc/system.properties\`.\n${GENERATED}`, ...sections].join('\n\n')}\n`;
 }
 
+function errorsPage() {
+  const sections = Object.entries(ERROR_CODES).map(([area, codes]) => {
+    const rows = Object.entries(codes).map(([code, meaning]) => [`\`${code}\``, meaning]);
+    return `## ${area}\n\n${table(['Code', 'Meaning'], rows)}`;
+  });
+  const intro = `A \`CruetError\` has one of these in its \`code\`. Test that, since its message may change.\n${GENERATED}`;
+  return `${['# Errors', intro, ...sections].join('\n\n')}\n`;
+}
+
 describe('the references', () => {
+  it('list the codes of errors', async () => {
+    await expect(errorsPage()).toMatchFileSnapshot(join(HOME, 'docs/reference/errors.md'));
+  });
+
   it('say what the commands and settings of every standard feature declare', async () => {
     const container = await startContainer({ files: { 'deploy/declarations.ts': DECLARATIONS } });
     const features = (await container.json('feature:list')).map(({ name }) => name);

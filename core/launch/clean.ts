@@ -28,7 +28,7 @@ export function checkCleaning(paths: Paths, what: Cleaning): void {
   const data = realPathOf(paths.data);
   const isShared = [paths.base, paths.home].some((folder) => isWithin(realPathOf(folder), data));
   const isForeign = (): boolean =>
-    !existsSync(join(data, DATA_MARKER)) && doomedEntries(paths, what, []).some(({ isFolder }) => !isFolder);
+    !existsSync(join(data, DATA_MARKER)) && entriesToRemove(paths, what, []).some(({ isFolder }) => !isFolder);
   if (isShared || isForeign()) {
     throw new CruetError(
       'NOT_DATA',
@@ -41,7 +41,7 @@ export function checkCleaning(paths: Paths, what: Cleaning): void {
 export function cleanData(paths: Paths, what: Cleaning): void {
   checkCleaning(paths, what);
   const failures: unknown[] = [];
-  for (const { path, isFolder } of doomedEntries(paths, what, failures)) {
+  for (const { path, isFolder } of entriesToRemove(paths, what, failures)) {
     try {
       (isFolder ? rmdirSync : unlinkSync)(path);
     } catch (error) {
@@ -59,7 +59,7 @@ export function cleanData(paths: Paths, what: Cleaning): void {
 }
 
 /** Each folder comes after its content. No symbolic link is followed. */
-function doomedEntries(paths: Paths, what: Cleaning, failures: unknown[]): { path: string; isFolder: boolean }[] {
+function entriesToRemove(paths: Paths, what: Cleaning, failures: unknown[]): { path: string; isFolder: boolean }[] {
   const data = realPathOf(paths.data);
   const { KARAF_REDIRECT: output } = process.env;
   const places = [

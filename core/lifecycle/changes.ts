@@ -87,7 +87,7 @@ export class Changes {
     await this.#reconciler.stop(record, 'update');
     for (const each of record.stored.revisions) each.awaitsRequirements = undefined;
     this.#table.makeCurrent(record, revision, fallback === revision.number ? undefined : fallback);
-    record.forgive();
+    record.clearFailures();
     this.#log.info(`Updated ${record.label} to revision ${revision.number}, version ${record.manifest.version}`);
     this.#runner.emit('updated', record);
     this.#reconciler.announceResolution([record, ...dependents]);
@@ -98,7 +98,7 @@ export class Changes {
   async uninstall(record: BundleRecord): Promise<void> {
     const dependents = this.#resolver.dependentsOf(record);
     await this.#reconciler.stop(record, 'uninstall');
-    record.forgive();
+    record.clearFailures();
     record.uninstalled = true;
     this.#table.remove(record);
     this.#reconciler.announceResolution([record, ...dependents]);

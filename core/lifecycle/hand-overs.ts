@@ -1,41 +1,42 @@
 import type { Owner } from '../resources/owner.ts';
 
 /** What a stopped run leaves. */
-export interface Legacy {
+export interface HandOver {
   /** Each value, with what releases it. */
   readonly values: ReadonlyMap<string, { readonly value: unknown; release(): unknown }>;
   /** The holder of the resources that go with the values, if any do. */
   readonly resources?: { readonly owner: Owner; release(): Promise<void> };
 }
 
-/** Keeps a bundle's legacy between two of its runs. */
+/** Keeps what a bundle hands over between two of its runs. */
 export class HandOvers {
-  #legacy: Legacy | undefined;
+  #handOver: HandOver | undefined;
 
   get isEmpty(): boolean {
-    return this.#legacy === undefined;
+    return this.#handOver === undefined;
   }
 
   has(name: string): boolean {
-    return this.#legacy?.values.has(name) ?? false;
+    return this.#handOver?.values.has(name) ?? false;
   }
 
   get(name: string): unknown {
-    return this.#legacy?.values.get(name)?.value;
+    return this.#handOver?.values.get(name)?.value;
   }
 
-  keep(legacy: Legacy): void {
-    this.#legacy = legacy;
+  keep(handOver: HandOver): void {
+    this.#handOver = handOver;
   }
 
-  /** Gives the heir what it claimed, and releases the rest. Without an heir, releases everything. */
-  async settle(heir?: { owner: Owner; claimed: ReadonlySet<string> }): Promise<void> {
-    const legacy = this.#legacy;
-    if (!legacy) return;
-    this.#legacy = undefined;
-    const unclaimed = [...legacy.values].filter(([name]) => !heir?.claimed.has(name));
+  /** Gives the successor what it claimed, and releases the rest. Without a successor, releases everything. */
+  async settle(successor?: { owner: Owner; claimed: ReadonlySet<string> }): Promise<void> {
+    const handOver = this.#handOver;
+    if (!handOver) return;
+    this.#handOver = undefined;
+    const unclaimed = [...handOver.values].filter(([name]) => !successor?.claimed.has(name));
     for (const [, { release }] of unclaimed.reverse()) await release();
-    if (heir && unclaimed.length < legacy.values.size) legacy.resources?.owner.bequeath(heir.owner);
-    else await legacy.resources?.release();
+    if (successor && unclaimed.length < handOver.values.size)
+      handOver.resources?.owner.transferResourcesTo(successor.owner);
+    else await handOver.resources?.release();
   }
 }

@@ -190,7 +190,7 @@ export class Operations {
     if (stored.heldBack || (!transient && stored.autostart !== wanted)) this.#parts.table.touch(record);
     if (!transient) stored.autostart = wanted;
     record.wanted = wanted;
-    record.forgive();
+    record.clearFailures();
   }
 
   async #bringUp(records: readonly BundleRecord[], verb: string): Promise<void> {

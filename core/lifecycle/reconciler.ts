@@ -84,12 +84,12 @@ export class Reconciler {
 
   /** Releases what was handed over to a successor that will not come. */
   async releaseOrphans(): Promise<void> {
-    const { bereaved } = this.#runner;
-    const resting = [...bereaved].filter((record) => record.restartTimer);
+    const { awaitingSuccessor } = this.#runner;
+    const resting = [...awaitingSuccessor].filter((record) => record.restartTimer);
     const expected = this.#resolver.withDependents(resting);
-    for (const record of bereaved) {
+    for (const record of awaitingSuccessor) {
       if (expected.has(record) && record.wanted) continue;
-      bereaved.delete(record);
+      awaitingSuccessor.delete(record);
       if (record.run) continue;
       record.nextStartReason = undefined;
       await record.handOvers.settle();

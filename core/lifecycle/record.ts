@@ -112,8 +112,8 @@ export class BundleRecord {
     return this.stored.revisions.find((each) => each.number === number);
   }
 
-  /** Someone has acted on it, so it gets another chance. */
-  forgive(): void {
+  /** An operator has started or updated the bundle, so it is tried anew. */
+  clearFailures(): void {
     this.failure = undefined;
     this.notice = undefined;
     this.stored.heldBack = undefined;

@@ -16,7 +16,7 @@ import type { Tracker } from '../services/tracker.ts';
 import type { UseBlock } from '../services/use-block.ts';
 import { interruptAfter, isPromise, within } from '../time-limit.ts';
 import { RunContext } from './context.ts';
-import type { Legacy } from './hand-overs.ts';
+import type { HandOver } from './hand-overs.ts';
 import type { Step } from './queue.ts';
 import type { BundleRecord } from './record.ts';
 
@@ -116,7 +116,7 @@ export class BundleRun implements ScopeHost {
   }
 
   /** Never fails. Gives what the run handed over, if anything. */
-  async stop(reason: StopReason): Promise<Legacy | undefined> {
+  async stop(reason: StopReason): Promise<HandOver | undefined> {
     this.phase = 'stopping';
     // Its users let go first, while the services still work.
     for (const { entry } of this.provided.newestFirst()) {

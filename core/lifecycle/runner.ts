@@ -18,7 +18,7 @@ const REASONS_WITH_SUCCESSOR: readonly StopReason[] = ['restart', 'update', 'cra
 /** Starts and stops one bundle, and undoes an update or a restart that fails. */
 export class Runner {
   /** Stopped bundles whose handed-over values wait for a successor. */
-  readonly bereaved = new Set<BundleRecord>();
+  readonly awaitingSuccessor = new Set<BundleRecord>();
   readonly #parts: Parts;
   readonly #log: Logger;
 
@@ -61,11 +61,11 @@ export class Runner {
     await this.#inTransition(record, async () => {
       run.phase = 'stopping';
       this.emit('stopping', record, reason);
-      const legacy = await run.stop(reason);
-      if (legacy) record.handOvers.keep(legacy);
-      if (REASONS_WITH_SUCCESSOR.includes(reason)) this.bereaved.add(record);
+      const handOver = await run.stop(reason);
+      if (handOver) record.handOvers.keep(handOver);
+      if (REASONS_WITH_SUCCESSOR.includes(reason)) this.awaitingSuccessor.add(record);
       else await record.handOvers.settle();
-      this.#finish(run, legacy !== undefined);
+      this.#finish(run, handOver !== undefined);
       this.#log.info(`Stopped ${record.label}`);
       this.emit('stopped', record, reason);
     });
@@ -117,10 +117,10 @@ export class Runner {
 
   async #abandon(run: BundleRun, failure: string): Promise<void> {
     const { record } = run;
-    const legacy = await run.stop('failure');
-    if (legacy) {
+    const handOver = await run.stop('failure');
+    if (handOver) {
       const discarded = new HandOvers();
-      discarded.keep(legacy);
+      discarded.keep(handOver);
       await discarded.settle();
     }
     this.#finish(run, false);
@@ -140,7 +140,7 @@ export class Runner {
     const heldBy = run.code?.close() ?? [];
     run.code = undefined;
     if (record.module || status.state === 'stopping') return;
-    Owner.untieOrigins();
+    Owner.turnTracesToText();
     leaks.noteStopped(run, handedOver, heldBy);
   }
 

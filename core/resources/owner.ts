@@ -47,8 +47,8 @@ interface Held {
   readonly origin: Origin;
 }
 
-/** The owners that have taken hold of something since the last `untieOrigins`. */
-const tied = new Set<Owner>();
+/** The owners that have taken hold of something since the last `turnTracesToText`. */
+const withLiveTraces = new Set<Owner>();
 const throwers = new WeakMap<object, Owner>();
 let lastThrownPrimitive: { value: unknown; owner: Owner } | undefined;
 
@@ -75,7 +75,7 @@ export class Owner {
   readonly hooks: OwnerHooks;
   readonly #held = new Map<object, Held>();
   readonly #onWorkLost = new Set<() => void>();
-  #heir: Owner | undefined;
+  #successor: Owner | undefined;
   #releasedAt: number | undefined;
   #sweepAt = 64;
 
@@ -84,16 +84,16 @@ export class Owner {
   }
 
   /** Call it when a run has stopped: its functions may be in the trace of what it had another bundle make. */
-  static untieOrigins(): void {
-    for (const owner of tied) for (const { origin } of owner.#held.values()) makeText(origin);
-    tied.clear();
+  static turnTracesToText(): void {
+    for (const owner of withLiveTraces) for (const { origin } of owner.#held.values()) makeText(origin);
+    withLiveTraces.clear();
   }
 
   /** This owner, or the one that its resources were handed over to. */
   get current(): Owner {
     let last: Owner = this;
-    while (last.#heir) last = last.#heir;
-    if (last !== this) this.#heir = last;
+    while (last.#successor) last = last.#successor;
+    if (last !== this) this.#successor = last;
     return last;
   }
 
@@ -131,7 +131,7 @@ export class Owner {
       return;
     }
     owner.#held.set(handle, { resource, origin });
-    tied.add(owner);
+    withLiveTraces.add(owner);
     if (owner.#held.size >= owner.#sweepAt) owner.#sweep();
   }
 
@@ -167,22 +167,22 @@ export class Owner {
     const resources = [...this.#held.values()].map(({ resource }) => resource).reverse();
     this.#releasedAt ??= performance.now();
     this.#held.clear();
-    tied.delete(this);
+    withLiveTraces.delete(this);
     await Promise.all(resources.filter((resource) => resource.isOpen()).map(releaseQuietly));
     if (open.length > 0) this.loseWork();
     return leftOpen;
   }
 
-  bequeath(heir: Owner): void {
+  transferResourcesTo(successor: Owner): void {
     for (const [handle, entry] of this.#held) {
       makeText(entry.origin);
-      heir.#held.set(handle, entry);
+      successor.#held.set(handle, entry);
     }
     this.#held.clear();
-    for (const listener of this.#onWorkLost) heir.#onWorkLost.add(listener);
+    for (const listener of this.#onWorkLost) successor.#onWorkLost.add(listener);
     this.#onWorkLost.clear();
-    tied.delete(this);
-    this.#heir = heir;
+    withLiveTraces.delete(this);
+    this.#successor = successor;
   }
 
   #open(): Held[] {

@@ -4,18 +4,18 @@ import { dirname, join, relative } from 'node:path';
 import { makeFolder } from '../../../lib/files/make-folder.ts';
 import { flush } from '../../files/durable.ts';
 import { statOrNothing } from '../../files/stamp.ts';
-import { type FileTree, pacer, SMALL_FILE_BYTES } from './file-tree.ts';
+import { type FileTree, SMALL_FILE_BYTES, timeSlicer } from './file-tree.ts';
 import type { Mirror } from './mirror.ts';
 
 const FLUSHES_AT_ONCE = 16;
 
 /** Copies a tree into a mirror. A file that `earlier` has with the same content is linked to that, and takes no room. */
 export async function copyTree(tree: FileTree, mirror: Mirror, earlier?: Mirror): Promise<void> {
-  const pace = pacer();
+  const yieldIfDue = timeSlicer();
   const folders = new Set([mirror.folder, ...[...tree.folders].map((path) => mirror.copyOf(path) as string)]);
   for (const folder of folders) {
     makeFolder(folder);
-    await pace();
+    await yieldIfDue();
   }
   const placeFor = (path: string): string => {
     const copy = mirror.copyOf(path) as string;
@@ -28,19 +28,19 @@ export async function copyTree(tree: FileTree, mirror: Mirror, earlier?: Mirror)
     if (twin && (await isSame(path, twin)) && tryToLink(twin, copy)) continue;
     if (size <= SMALL_FILE_BYTES) copyFileSync(path, copy, constants.COPYFILE_FICLONE);
     else await copyFile(path, copy, constants.COPYFILE_FICLONE);
-    await pace();
+    await yieldIfDue();
   }
   for (const [link, target] of tree.links) makeLink(placeFor(link), mirror.copyOf(target) as string);
 }
 
 /** Replaces each file of a folder that an earlier one has too, with the same content, by a link to that. */
 export async function shareFiles(folder: string, earlier: string): Promise<void> {
-  const pace = pacer();
+  const yieldIfDue = timeSlicer();
   const spare = join(folder, 'link.tmp');
   for (const file of (await contentsOf(folder)).files) {
     const twin = earlier + file.slice(folder.length);
     if ((await isSame(file, twin)) && tryToLink(twin, spare)) renameSync(spare, file);
-    await pace();
+    await yieldIfDue();
   }
 }
 
@@ -80,13 +80,13 @@ async function isSame(path: string, other: string): Promise<boolean> {
 
 /** The files and folders at and below a folder. Links are not followed. */
 export async function contentsOf(top: string): Promise<{ files: string[]; folders: string[] }> {
-  const pace = pacer();
+  const yieldIfDue = timeSlicer();
   const [files, folders] = [[] as string[], [top]];
   for (const folder of folders) {
     for (const entry of readdirSync(folder, { withFileTypes: true })) {
       if (!entry.isSymbolicLink()) (entry.isDirectory() ? folders : files).push(join(folder, entry.name));
     }
-    await pace();
+    await yieldIfDue();
   }
   return { files, folders };
 }

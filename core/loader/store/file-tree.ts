@@ -14,7 +14,7 @@ const SLICE_MS = 10;
 export const SMALL_FILE_BYTES = 1024 * 1024;
 
 /** Gives a function to await in a long loop. */
-export function pacer(): () => Promise<void> | undefined {
+export function timeSlicer(): () => Promise<void> | undefined {
   let since = performance.now();
   const pause = async (): Promise<void> => {
     await nextTurn();
@@ -35,7 +35,7 @@ export class FileTree {
   /** What was added whole. */
   readonly roots = new Set<string>();
   readonly #allowance: Allowance;
-  readonly #pace = pacer();
+  readonly #yieldIfDue = timeSlicer();
 
   constructor(origin: string, allowance: Allowance) {
     this.origin = origin;
@@ -61,7 +61,7 @@ export class FileTree {
         // A dangling link, such as an editor's lock, is no part of the bundle.
         else if (statOrNothing(child)) await this.#addLink(child, root);
       }
-      await this.#pace();
+      await this.#yieldIfDue();
     }
   }
 
@@ -93,7 +93,7 @@ export class FileTree {
       hash.update(`\0${placeOf(this.origin, path)}\0${size}\0${mode & 0o100}\0`);
       if (size <= SMALL_FILE_BYTES) hash.update(readFileSync(path));
       else for await (const chunk of createReadStream(path)) hash.update(chunk);
-      await this.#pace();
+      await this.#yieldIfDue();
     }
     return hash.digest('hex');
   }

@@ -77,8 +77,8 @@ export class PackageStore {
     const inUse = names.length > 0 ? used() : new Set();
     const unused = names.filter((name) => !inUse.has(name) && !this.#taken.has(name));
     // Out of the way first, so that neither a taker nor the next boot finds half a copy.
-    const doomed = unused.map((name) => this.#setAside(name));
-    for (const folder of doomed) await rm(folder, { recursive: true, force: true }).catch(() => undefined);
+    const removed = unused.map((name) => this.#setAside(name));
+    for (const folder of removed) await rm(folder, { recursive: true, force: true }).catch(() => undefined);
   }
 
   async #copy(tree: FileTree, name: string, depth: number, others: readonly string[]): Promise<void> {

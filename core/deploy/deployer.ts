@@ -5,12 +5,13 @@ import { makeFolder } from '../../lib/files/make-folder.ts';
 import { OFF_PROPERTY } from '../../lib/files/standard-bundles.ts';
 import type { Logger } from '../contracts/log.ts';
 import { CruetError, codeOf, messageOf } from '../errors.ts';
-import { type FolderChanges, type FolderWatcher, watchFolder } from '../files/folder-watcher.ts';
+import { type FolderChanges, type FolderWatcher, PollingWatcher, type WatchOptions } from '../files/folder-watcher.ts';
 import type { BundleRecord } from '../lifecycle/record.ts';
 import type { DeployedFile } from '../lifecycle/table-file.ts';
 import type { StagedRevision } from '../loader/revision-store.ts';
 import { followLink, isRemote, looksLikeBundle } from '../loader/source.ts';
 import type { Parts } from '../parts.ts';
+import { EarlyStaging } from './early-staging.ts';
 import { Entries, entryOfStandard } from './entries.ts';
 import { Fingerprint } from './fingerprint.ts';
 import { adviceFor } from './misplaced.ts';
@@ -27,6 +28,7 @@ export class Deployer {
   readonly #remoteLinks: RemoteLinks;
   readonly #entries: Entries;
   readonly #sources: SourceWatcher;
+  readonly #early: EarlyStaging;
   /** Why an entry could not be read or stored. */
   readonly #failures = new Map<string, string>();
   #watcher: FolderWatcher | undefined;
@@ -42,6 +44,7 @@ export class Deployer {
         if (existsSync(join(this.#folder, name))) await this.#apply({ changed: [name], removed: [] });
       });
     this.#remoteLinks = new RemoteLinks(parts, readAgain);
+    this.#early = new EarlyStaging(parts.store);
     this.#sources = new SourceWatcher(parts, readAgain);
   }
 
@@ -54,7 +57,7 @@ export class Deployer {
   async start(): Promise<void> {
     const { operations, table, tuning, events } = this.#parts;
     let unreadable = false;
-    this.#watcher = watchFolder(this.#folder, {
+    const options: WatchOptions = {
       pollMs: tuning.pollMs,
       accept: (name) => !this.#entries.isOff(name),
       onChange: (changes) => operations.transact(() => this.#apply(this.#withStandardKept(changes))),
@@ -63,6 +66,9 @@ export class Deployer {
         unreadable = codeOf(error) === 'FOLDER_UNREADABLE';
         if (unreadable && !existsSync(this.#folder)) operations.later(async () => this.#startAfresh());
       },
+    };
+    this.#watcher = new PollingWatcher(this.#folder, options, (name, stamp) => {
+      if (table.deployed.get(name)?.sources) this.#early.begin(name, this.#entries.urlOf(name), stamp);
     });
     events.on('bundle', ({ type }) => {
       const mayResolve = type === 'installed' || type === 'updated';
@@ -109,6 +115,7 @@ export class Deployer {
     const followers = new Map(table.all().map((record) => [record.stored.deployedAs, record]));
     for (const name of removed) {
       this.#remoteLinks.forget(name);
+      this.#early.drop(name);
       if (table.deployed.delete(name)) table.touch();
     }
 
@@ -118,6 +125,7 @@ export class Deployer {
       for (let name = unread.shift(); name !== undefined; name = unread.shift()) {
         const revision = await this.#read(name, followers.get(name));
         if (revision) staged.set(name, revision);
+        else this.#early.drop(name);
       }
     };
     await Promise.all(Array.from({ length: READS_AT_ONCE }, readAll));
@@ -167,7 +175,7 @@ export class Deployer {
       const untouched = known?.stamp === fingerprint.stamp && intact && !awaited;
       if (untouched && (await this.#sources.isCurrent(name, known))) return undefined;
       // What a source imports is known only once it is staged.
-      const traced = this.#sources.covers(name) ? await store.stage(url) : undefined;
+      const traced = this.#sources.covers(name) ? await this.#early.stage(name, url, fingerprint.stamp) : undefined;
       const seen = await fingerprint.record(traced?.state);
       table.touch();
       // The same content again restarts nothing, but it does ask for another try of what has failed.

@@ -46,12 +46,16 @@ export function watchFolder(folder: string, options: WatchOptions): FolderWatche
   return new PollingWatcher(folder, options);
 }
 
-class PollingWatcher implements FolderWatcher {
+/** Told, once for each change, of a subfolder that has held still for a moment and has yet to count as whole. */
+type OnPause = (name: string, stamp: string) => void;
+
+export class PollingWatcher implements FolderWatcher {
   readonly initial: readonly string[];
   readonly #folder: string;
   readonly #options: WatchOptions;
+  readonly #onPause: OnPause | undefined;
   readonly #reported: Map<string, string>;
-  readonly #unsettled = new Map<string, { stamp: string | undefined; since: number }>();
+  readonly #unsettled = new Map<string, { stamp: string | undefined; since: number; paused?: boolean }>();
   readonly #events = new FolderEvents((folder, name) => this.#onEvent(folder, name));
   #timer: NodeJS.Timeout | undefined;
   #dueAt = Number.POSITIVE_INFINITY;
@@ -62,8 +66,9 @@ class PollingWatcher implements FolderWatcher {
   #unreadable = false;
   #closed = false;
 
-  constructor(folder: string, options: WatchOptions) {
+  constructor(folder: string, options: WatchOptions, onPause?: OnPause) {
     this.#folder = folder;
+    this.#onPause = onPause;
     this.#options = options;
     this.#reported = this.#list() ?? new Map();
     this.initial = [...this.#reported.keys()].sort();
@@ -118,7 +123,12 @@ class PollingWatcher implements FolderWatcher {
       const since = stamp === undefined ? Math.min(this.#lastRemoval, seen.since + REMOVAL_PATIENCE_MS) : seen.since;
       const remainingMs = since + this.#quietMs(name, stamp) - now;
       if (remainingMs > 0) {
-        waitMs = Math.min(waitMs, Math.ceil(remainingMs) + 1);
+        const untilPauseMs =
+          this.#onPause && stamp !== undefined && !seen.paused ? since + QUIET_MS - now : remainingMs;
+        waitMs = Math.min(waitMs, Math.ceil(untilPauseMs > 0 ? untilPauseMs : remainingMs) + 1);
+        if (untilPauseMs > 0 || stamp === undefined) continue;
+        seen.paused = true;
+        this.#onPause?.(name, stamp);
       } else if (stamp === undefined) {
         this.#reported.delete(name);
         removed.push(name);
@@ -145,7 +155,7 @@ class PollingWatcher implements FolderWatcher {
       if (stamp === this.#reported.get(name)) {
         this.#unsettled.delete(name);
       } else if (!seen || seen.stamp !== stamp) {
-        this.#unsettled.set(name, { stamp, since: now });
+        this.#unsettled.set(name, { stamp, since: now, paused: seen?.paused });
         // A known subfolder that changes may be being emptied.
         const shrinks = this.#reported.has(name) && statOrNothing(join(this.#folder, name))?.isDirectory();
         if (stamp === undefined || shrinks) this.#lastRemoval = now;

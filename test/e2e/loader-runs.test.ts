@@ -1,4 +1,5 @@
-import { existsSync } from 'node:fs';
+import { on } from 'node:events';
+import { existsSync, readdirSync, watch } from 'node:fs';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { folderBundle, speaker, waitForAnswer, waitForLog, waitForState } from '../support/bundles.ts';
 import { prepareContainer } from '../support/container.ts';
@@ -497,6 +498,25 @@ describe('an edit deploys', () => {
     await waitForAnswer(container, name, '19');
     container.write({ [`deploy/${name}/${file}`]: '20' });
     await waitForAnswer(container, name, '20');
+  });
+
+  test('that follows another while that is being compiled, and leaves no other copy', async () => {
+    const words = (word, ...files) =>
+      Object.fromEntries(files.map((file) => [`deploy/paused/${file}.cjs`, `module.exports = '${word}';`]));
+    container.write({
+      ...words('old', 'a', 'b'),
+      ...folderBundle('paused', speaker('paused', "require('./a.cjs') + require('./b.cjs')")),
+    });
+    await waitForAnswer(container, 'paused', 'oldold');
+    const copies = () => readdirSync(container.path('data/bundles')).filter((name) => name.startsWith('staged-'));
+    const store = watch(container.path('data/bundles'));
+    container.write(words('new', 'a'));
+    // Compiling begins before the folder counts as whole.
+    for await (const [, name] of on(store, 'change')) if (name.startsWith('staged-')) break;
+    store.close();
+    container.write(words('new', 'b'));
+    await waitForAnswer(container, 'paused', 'newnew');
+    await expect.poll(copies).toEqual([]);
   });
 
   test('to what a single file imports, however deep, and a wrong one is undone', async () => {

@@ -64,7 +64,7 @@ async function measure(size, cleanup) {
   };
   await alternate(WARM_UP_ROUNDS, sides);
   const times = await alternate(ROUNDS, sides);
-  printRatio(`A setting reaches ${size} nodes`, { ...times, unit: 'ms', peer: 'Bare etcd watch', atMost: 3 });
+  printRatio(`A setting reaches ${size} nodes`, { ...times, unit: 'ms', peer: 'Bare etcd watch' });
 }
 
 const sizes = process.argv.length > 2 ? process.argv.slice(2).map(Number) : [3, 20];

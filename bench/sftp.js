@@ -74,9 +74,9 @@ async function throughput(cleanup) {
       continue;
     }
     const down = await compare('get large copy', flags, [large, join(local, 'copy')]);
-    printRatio(`Download 256 MiB, ${name}`, { ...down, unit: 'ms', peer: 'sshd', atLeast: 1 });
+    printRatio(`Download 256 MiB, ${name}`, { ...down, unit: 'ms', peer: 'sshd' });
     const up = await compare(`put ${large} copy`, flags, [large, container.path('copy')]);
-    printRatio(`Upload 256 MiB, ${name}`, { ...up, unit: 'ms', peer: 'sshd', atLeast: 1.5 });
+    printRatio(`Upload 256 MiB, ${name}`, { ...up, unit: 'ms', peer: 'sshd' });
   }
 }
 

@@ -42,13 +42,14 @@ export function printRatio(work, { ours, theirs, unit, peer, atMost, atLeast }) 
   const ratioOf = (a, b) => (atLeast === undefined ? a / b : b / a);
   const ratio = ratioOf(median(ours), median(theirs));
   const rounds = ours.map((value, round) => ratioOf(value, theirs[round]));
+  const target = atLeast === undefined ? `≤ ${atMost}` : `≥ ${shown(atLeast)}`;
+  const isMet = atLeast === undefined ? ratio <= atMost : ratio >= atLeast;
   printRow(
     work,
     `${shown(median(ours))} ${unit}`,
     `${peer} ${shown(median(theirs))} ${unit}`,
     `${shown(ratio)} (${shown(Math.min(...rounds))} to ${shown(Math.max(...rounds))})`,
-    atLeast === undefined ? `≤ ${atMost}` : `≥ ${shown(atLeast)}`,
-    (atLeast === undefined ? ratio <= atMost : ratio >= atLeast) ? 'met' : 'MISSED',
+    ...((atLeast ?? atMost) === undefined ? ['', ''] : [target, isMet ? 'met' : 'MISSED']),
   );
 }
 

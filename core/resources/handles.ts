@@ -150,7 +150,9 @@ export const adoptWatcher: Adopter<EventEmitter & { close(): void }> = (owner, w
 
 export const adoptChild: Adopter<ChildProcess> = (owner, child) => {
   const { pid } = child;
-  if (pid !== undefined) owner.hooks.onChild?.(pid, true);
+  // Until it has reported that a child could not start, Node sends that child's signals to the whole process group.
+  if (pid === undefined) child.kill = () => false;
+  else owner.hooks.onChild?.(pid, true);
   const resource: Resource = {
     kind: 'child process',
     // The arguments may hold a secret.

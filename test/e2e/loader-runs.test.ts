@@ -185,6 +185,11 @@ test.each([
   expect(stdout + stderr).not.toContain('hunter');
 });
 
+test('killing a child that could not start leaves the container alone', async () => {
+  const bundle = await install("require('child_process').spawn('absent-program').on('error', () => {}).kill()");
+  expect([await bundle.say(), await bundle.say()]).toEqual([false, false]);
+});
+
 describe('what a run hooks into the process', () => {
   test('a property of globalThis reaches no other bundle, and no later revision', async () => {
     const store = `const key = Symbol.for('orm.store');

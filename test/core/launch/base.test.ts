@@ -217,7 +217,9 @@ describe('the lock', () => {
 
   it.runIf(process.platform === 'linux')('of 0.1.0, which names no folder, holds for no copy either', () => {
     const [original, copy] = [baseWith(), baseWith()];
-    const holder = spawn('sleep', ['60'], { env: { PATH: process.env.PATH, KARAF_BASE: original.base } });
+    const holder = spawn(process.execPath, ['-e', 'setTimeout(() => {}, 60_000)'], {
+      env: { KARAF_BASE: original.base },
+    });
     onTestFinished(() => void holder.kill());
     const lock = { format: 1, pid: holder.pid };
     for (const { base } of [original, copy]) writeFiles(base, { lock });

@@ -8,6 +8,8 @@ import type { Parts } from '../core/parts.ts';
 import { LOGIN_BUNDLES, OFF_PROPERTY, STANDARD_BUNDLES, standardLocation } from '../lib/files/standard-bundles.ts';
 
 const GROUP_PREFIX = '_g_:';
+/** Causes that lie in how the base is hosted, and not in a setting. */
+const HOSTING_FAULT = /host key|EACCES/;
 const RESCUE = 'To get back in, run "cruet stop", then "cruet start rescue".';
 
 /** What keeps an operator from logging in, once the boot is over. */
@@ -68,7 +70,9 @@ function problemOf(name: string, parts: Parts): (ConsoleProblem & { waits?: bool
     return { failed: false, message: `${record.label} has ${levels}. ${RESCUE}` };
   }
   const message = `${record.label} did not start: ${record.view.diagnose().join('\n')}`;
-  return { failed: state === 'Failure', waits: state !== 'Failure', message };
+  // The SSH server comes up by itself once its settings are mended.
+  const isMendable = name === 'ssh-server' && record.run !== undefined && !HOSTING_FAULT.test(message);
+  return { failed: state === 'Failure' && !isMendable, waits: state !== 'Failure', message };
 }
 
 /** Installs and starts each bundle that a login needs and that does not run, at its own start level. */

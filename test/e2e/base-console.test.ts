@@ -1,6 +1,5 @@
-import { once } from 'node:events';
-import { createServer } from 'node:net';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { mkdirSync, rmSync } from 'node:fs';
+import { describe, expect, test } from 'vitest';
 import { waitForLog } from '../support/bundles.ts';
 import { prepareContainer, startContainer } from '../support/container.ts';
 import { freePort, lacks } from '../support/programs.ts';
@@ -70,13 +69,12 @@ describe.skipIf(lacks('ssh'))('the way in', () => {
 
   test('ends a container in the foreground too if it fails', async () => {
     const container = await prepareContainer();
-    const squatter = createServer().listen(container.port, '127.0.0.1');
-    onTestFinished(() => void squatter.close());
-    await once(squatter, 'listening');
+    rmSync(container.path('etc/host.key'), { force: true });
+    mkdirSync(container.path('etc/host.key'));
     expect(await container.cruet(['server'])).toMatchObject({
       status: 1,
       stdout: '',
-      stderr: expect.stringMatching(/ssh-server .* did not start.*in use/),
+      stderr: expect.stringMatching(/ssh-server .* did not start.*host key/),
     });
   });
 

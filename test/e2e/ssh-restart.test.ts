@@ -167,7 +167,7 @@ test('a first boot on a taken port comes up when the file is mended', async () =
   const container = await prepareContainer();
   await occupy(container.port);
   container.launch();
-  await expect.poll(() => container.log()).toContain('already in use');
+  await expect.poll(() => container.output).toMatch(/already in use.*runs with no console/s);
   container.port = await freePort();
   configure(container);
   await expect.poll(() => greetingAt(container.port)).toBe(GREETING);

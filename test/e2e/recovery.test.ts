@@ -1,6 +1,6 @@
 import { rmSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { startContainer } from '../support/container.ts';
+import { prepareContainer, startContainer } from '../support/container.ts';
 import { lacks } from '../support/programs.ts';
 
 describe.skipIf(lacks('ssh'))('an operator who is locked out', () => {
@@ -16,12 +16,14 @@ describe.skipIf(lacks('ssh'))('an operator who is locked out', () => {
   });
 
   test('by a damaged users file is told what to do, and that works', async () => {
-    const container = await startContainer({
+    const container = await prepareContainer({
       files: { 'etc/users.properties': 'karaf = C:\\users,admin\n', 'etc/keys.properties': '' },
     });
+    container.launch();
+    await expect.poll(() => container.output).toContain('runs with no console');
     const advice = /users.properties, line 1: .*move it away and run "cruet passwd --admin"/;
     await expect.poll(() => container.output).toMatch(advice);
-    expect(container.log()).toMatch(advice);
+    await expect.poll(() => container.log()).toMatch(advice);
     rmSync(container.path('etc/users.properties'));
     expect((await container.cruet(['passwd', '--admin', '--random'])).status).toBe(0);
     expect((await container.cruet(['client', 'echo in'])).stdout).toBe('in\n');

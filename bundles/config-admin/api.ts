@@ -113,7 +113,7 @@ export interface ConfigAdmin {
   list(ldapFilter?: string): Configuration[];
   get(pid: string): Configuration | undefined;
   /** The line of the PID's file, from 1, that sets a key. For messages. */
-  lineOf(pid: string, key: string): number | undefined;
+  lineOf?(pid: string, key: string): number | undefined;
   /** Reads a file that changed a moment ago without waiting for the watcher. */
   refresh(pid: string): Promise<Configuration | undefined>;
   /**
@@ -133,9 +133,9 @@ export interface ConfigAdmin {
   /** Whether a key, or this value of it, must stay out of histories and logs. */
   isSecret(pid: string, key: string, value?: ConfigValue): boolean;
   /** The same for values as they would be written to one file, where a key may be secret because another refers to it. */
-  secretKeysIn(pid: string, values: ConfigValues): string[];
+  secretKeysIn?(pid: string, values: ConfigValues): string[];
   /** Makes keys secret as a declaration would, for values whose bundle may not be installed here. */
-  markSecret(pid: string, keys: readonly string[]): Promise<void>;
+  markSecret?(pid: string, keys: readonly string[]): Promise<void>;
   /** The methods above trust their caller. Anything done for a user goes through this. */
   accessFor(user: ConfigUser): Promise<ConfigAccess>;
 }

@@ -4,7 +4,7 @@ import type { ConfigAdmin, Configuration } from './api.ts';
 import { canonicalPid } from './names.ts';
 import { holdsSecret } from './values/secrets.ts';
 
-export function createConfigAdmin(parts: AccessParts, markSecret: ConfigAdmin['markSecret']): ConfigAdmin {
+export function createConfigAdmin(parts: AccessParts, markSecret: Required<ConfigAdmin>['markSecret']): ConfigAdmin {
   const { configurations, declarations, editor } = parts;
   const get = (pid: string): Configuration | undefined => configurations.get(canonicalPid(pid))?.configuration;
   return {

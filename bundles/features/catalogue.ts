@@ -16,7 +16,7 @@ export function listFeatures(state: Readonly<State>, context: BundleContext): Fe
   const find = bundleFinder(context.framework, state);
   const admin = context.get(ConfigAdmin);
   const secretKeysIn: SecretKeysIn = (pid, values) =>
-    admin?.secretKeysIn(pid, values) ??
+    admin?.secretKeysIn?.(pid, values) ??
     Object.keys(values).filter((key) => looksSecret(key) || holdsSecret(values[key] ?? ''));
   const offered = descriptorsOf(state, context.framework).flatMap(({ features }) => features);
   const all = new Map<string, FeatureDefinition>();

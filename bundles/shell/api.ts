@@ -204,7 +204,7 @@ export interface Channel {
 /** Sessions live through a restart or an update of the shell bundle. */
 export interface Shell {
   /** The commands that are part of the shell, and so are no `Command` services, each as `scope:name`. */
-  readonly builtins: readonly string[];
+  readonly builtins?: readonly string[];
   /** Runs a console until the user logs out. Without a terminal it runs its input as a script. Gives the exit status. */
   interact(channel: Channel): Promise<number>;
   /** Runs one command line, and gives its exit status once all output is written. */

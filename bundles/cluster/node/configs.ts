@@ -58,7 +58,7 @@ export class ConfigApplier implements Applier<Values> {
     const admin = serviceOf(context, ConfigAdmin, 'config-admin');
     // This node may lack the bundle that declares them.
     const secrets = this.#parts.followed()?.get('config', pid)?.secrets ?? [];
-    await admin.markSecret(
+    await admin.markSecret?.(
       pid,
       secrets.filter((key) => !admin.isSecret(pid, key)),
     );

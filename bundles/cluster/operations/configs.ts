@@ -26,7 +26,10 @@ export class GroupConfigs {
     const state = await this.#group.read();
     const isAdmin = await this.#user.hasRole('admin');
     return (only === undefined ? state.all('config') : [this.#find(state, only)]).map(([pid, { values, secrets }]) => {
-      const hidden = new Set(isAdmin ? [] : [...secrets, ...this.#admin.secretKeysIn(pid, values)]);
+      const known = (): string[] =>
+        this.#admin.secretKeysIn?.(pid, values) ??
+        Object.keys(values).filter((key) => this.#admin.isSecret(pid, key, values[key]));
+      const hidden = new Set(isAdmin ? [] : [...secrets, ...known()]);
       const shown = Object.entries(values).map(([key, value]) => [key, hidden.has(key) ? MASK : value]);
       return { pid, values: Object.fromEntries(shown) };
     });

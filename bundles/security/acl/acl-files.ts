@@ -54,7 +54,7 @@ export function followAclFiles(context: BundleContext, kind: AclKind): ReadonlyM
       const said = reported.get(entry) ?? new Set();
       reported.set(entry, said);
       const say = (level: 'warn' | 'error', { key, message }: Problem): void => {
-        const line = admin?.lineOf(kind.pidPrefix + name, key);
+        const line = admin?.lineOf?.(kind.pidPrefix + name, key);
         const text = `${entry.file}${line ? `, line ${line}` : ''}: ${message}`;
         if (!said.has(key + message)) log[level](text);
         said.add(key + message);

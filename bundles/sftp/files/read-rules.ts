@@ -21,7 +21,7 @@ export function readRules(
   }
   const rules = new Rules({ ...configuration?.values, ...declared }, pathsIn(framework.paths.base));
   for (const { key, message } of rules.problems) {
-    const line = context.get(ConfigAdmin)?.lineOf(RULES_PID, key);
+    const line = context.get(ConfigAdmin)?.lineOf?.(RULES_PID, key);
     log.warn(`${file}${line ? `, line ${line}` : ''}: ${message}`);
   }
   return rules;

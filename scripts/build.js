@@ -143,21 +143,19 @@ function buildLink() {
   writeFileSync(join(folder, 'package.json'), JSON.stringify(manifest, null, 2));
 }
 
-/** A checkout is its own base, so its etc/ and deploy/ may hold keys and the user's own files too. */
+/** A checkout is its own base, so its etc/ may hold keys and the user's own files too. */
 function isDefault(path) {
   const settings =
     /^etc\/((org\.apache|org\.ops4j|cruet)\..*\.cfg|jmx\.acl\.cfg|system\.properties|shell\.init\.script)$/;
-  return settings.test(path) || bundles.some((name) => path === `deploy/${name}.link`);
+  return settings.test(path);
 }
 
 /** Only git knows what the defaults said before the checkout was run. Without git, they are taken as they are. */
 function buildDefaults() {
   const git = (args, input) => spawnSync('git', args, { cwd: root, input, encoding: 'utf8' });
-  const listed = existsSync(join(root, '.git')) ? git(['ls-files', '-z', 'etc', 'deploy']) : undefined;
+  const listed = existsSync(join(root, '.git')) ? git(['ls-files', '-z', 'etc']) : undefined;
   if (listed?.status !== 0) {
-    const paths = ['etc', 'deploy'].flatMap((folder) =>
-      readdirSync(join(root, folder)).map((name) => `${folder}/${name}`),
-    );
+    const paths = readdirSync(join(root, 'etc')).map((name) => `etc/${name}`);
     for (const path of paths.filter(isDefault)) cpSync(join(root, path), join(dist, 'defaults', path));
     return;
   }

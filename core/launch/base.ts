@@ -2,6 +2,7 @@ import { existsSync, lstatSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { defaultsFolder } from '../../lib/files/defaults.ts';
 import { makeFolder } from '../../lib/files/make-folder.ts';
+import { readJson } from '../../lib/files/read-json.ts';
 import { OFF_PROPERTY, STANDARD_BUNDLES } from '../../lib/files/standard-bundles.ts';
 import type { Paths } from '../contracts/framework.ts';
 import { CruetError, messageOf } from '../errors.ts';
@@ -139,12 +140,4 @@ function readMarker(path: string): Marker | undefined {
   const isNames = (list: unknown = []): boolean =>
     Array.isArray(list) && list.every((each) => typeof each === 'string');
   return isNames(marker.offered) && isNames(marker.removedLinks) ? marker : undefined;
-}
-
-function readJson<T>(path: string): T | undefined {
-  try {
-    return JSON.parse(readFileSync(path, 'utf8'));
-  } catch {
-    return undefined;
-  }
 }

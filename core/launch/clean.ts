@@ -1,8 +1,9 @@
 import { existsSync, lstatSync, readdirSync, rmdirSync, unlinkSync } from 'node:fs';
-import { basename, dirname, join, resolve, sep } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import { realPathOf } from '../../lib/files/real-path.ts';
 import type { Environment, Paths } from '../contracts/framework.ts';
 import { CruetError, codeOf, messageOf } from '../errors.ts';
+import { isWithin } from '../loader/store/mirror.ts';
 import { DATA_MARKER } from './base.ts';
 import { isLockFile } from './lock.ts';
 import { readSwitch } from './tuning.ts';
@@ -26,7 +27,7 @@ export function cleaningDue({ paths, properties }: Environment, asked: Cleaning 
 /** Refuses to delete files from a folder that no container has used, or that holds more than a container's data. */
 export function checkCleaning(paths: Paths, what: Cleaning): void {
   const data = realPathOf(paths.data);
-  const isShared = [paths.base, paths.home].some((folder) => isWithin(realPathOf(folder), data));
+  const isShared = [paths.base, paths.home].some((folder) => isWithin(data, realPathOf(folder)));
   const isForeign = (): boolean =>
     !existsSync(join(data, DATA_MARKER)) && entriesToRemove(paths, what, []).some(({ isFolder }) => !isFolder);
   if (isShared || isForeign()) {
@@ -93,8 +94,4 @@ function linksOnTheWayTo(path: string): string[] {
   if (dirname(path) === path) return [];
   const entry = join(realPathOf(dirname(path)), basename(path));
   return [...linksOnTheWayTo(dirname(path)), ...(realPathOf(entry) === entry ? [] : [entry])];
-}
-
-function isWithin(path: string, folder: string): boolean {
-  return join(path, sep).startsWith(join(folder, sep));
 }

@@ -168,18 +168,22 @@ export const adoptChild: Adopter<ChildProcess> = (owner, child) => {
   holdEmitter(owner, child, resource, { lastEvent: 'exit', observe });
 };
 
-export const adoptWorker: Adopter<Worker> = (owner, worker) => {
-  let referenced = true;
-  for (const [name, value] of [
-    ['ref', true],
-    ['unref', false],
-  ] as const) {
-    const call = worker[name].bind(worker);
-    worker[name] = () => {
-      referenced = value;
-      call();
+/** For what has no `hasRef`. Gives whether `unref` was the last of the two to be called. */
+function watchUnref(handle: object): () => boolean {
+  let isUnreferenced = false;
+  for (const name of ['ref', 'unref']) {
+    const call: unknown = Reflect.get(handle, name);
+    if (typeof call !== 'function') continue;
+    const value = (): unknown => {
+      isUnreferenced = name === 'unref';
+      return call.call(handle);
     };
+    Object.defineProperty(handle, name, { value, writable: true, configurable: true });
   }
+  return () => isUnreferenced;
+}
+
+export const adoptWorker: Adopter<Worker> = (owner, worker) => {
   let ending = false;
   const terminate = worker.terminate.bind(worker);
   worker.terminate = () => {
@@ -189,7 +193,7 @@ export const adoptWorker: Adopter<Worker> = (owner, worker) => {
   const resource: Resource = {
     kind: 'worker',
     isClosing: () => ending,
-    isPassive: () => !referenced,
+    isPassive: watchUnref(worker),
     describe: () => `thread ${worker.threadId}`,
     isOpen: () => worker.threadId !== -1,
     release: () => worker.terminate(),
@@ -209,19 +213,8 @@ export function adoptClosable(owner: Owner, maker: new (...args: never[]) => obj
       };
       Object.defineProperty(made, 'close', { value: forgetAndClose, writable: true, configurable: true });
       const isOpen = (): boolean => (made.readyState ?? 0) < 2;
-      // A BroadcastChannel has no `hasRef`.
-      let isPassive = false;
-      for (const name of ['ref', 'unref']) {
-        const call: unknown = Reflect.get(made, name);
-        if (typeof call !== 'function') continue;
-        const value = (): unknown => {
-          isPassive = name === 'unref';
-          return call.call(made);
-        };
-        Object.defineProperty(made, name, { value, writable: true, configurable: true });
-      }
       const release = (): void => close.call(made);
-      owner.hold(made, { kind, describe: () => 'open', isOpen, isPassive: () => isPassive, release });
+      owner.hold(made, { kind, describe: () => 'open', isOpen, isPassive: watchUnref(made), release });
       return made;
     },
   });

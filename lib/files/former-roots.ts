@@ -1,6 +1,7 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { dirname, join, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { readJson } from './read-json.ts';
 
 /** In data/bundles/. The table of 0.1.0 is one witness to the former roots, so they are noted before it is replaced. */
 export const FORMER_ROOTS_FILE = 'former-roots.json';
@@ -43,14 +44,6 @@ export function readFormerRoots(data: string): FormerRoots {
     return end > 0 && !path.startsWith('$') ? path.slice(0, end) : [];
   });
   return { format: 1, bases: [...new Set(bases)], homes: [...new Set(homes)] };
-}
-
-function readJson<T>(path: string): T | undefined {
-  try {
-    return JSON.parse(readFileSync(path, 'utf8'));
-  } catch {
-    return undefined;
-  }
 }
 
 function namesIn(folder: string): string[] {
